@@ -8,6 +8,11 @@ import lfcdyn.analysis  # noqa: F401  or collecting the doctests would import it
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+def pytest_configure(config):
+    """The fixtures of a plugin reach the doctests too, which lie outside this folder."""
+    config.pluginmanager.import_plugin("isolation")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real data files, which is not part of the project."""
