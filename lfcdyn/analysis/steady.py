@@ -26,6 +26,7 @@ _MOST_STEPS = 80
 _MOST_ITERATIONS = 8
 _LEAST_SIZE = 1e-3
 _STILL = 1e-12
+_SWITCH_WIDTHS = (1e-4, 1e-2)  # shares of the threshold
 _MOST_NAMED = 4
 
 
@@ -81,6 +82,10 @@ class Balance:
             end, found = self._search(x)
             if not found and any(e.has(*STAIRS) for e in self._definitions.values()):
                 end, found = self._search(self._without_stairs()._search(x)[0])
+            if not found:
+                ramped = (self._without_switches(end, width)._search(x) for width in _SWITCH_WIDTHS)
+                still = (near for near, ended in ramped if ended and not self.moving(self.point(near)))
+                end, found = next(((near, True) for near in still), (end, False))
             if not found:
                 raise LfcdynError(self._refusal(end))
             return Point(self.point(end).values)
@@ -142,6 +147,32 @@ class Balance:
         other = copy.copy(self)
         other._definitions = {
             v: e.replace(lambda inner: isinstance(inner, STAIRS), ramp) for v, e in self._definitions.items()
+        }
+        return other
+
+    def _without_switches(self, x: Floats, width: float) -> "Balance":
+        """With a short ramp beyond each threshold in a state's slope, on which a step can end.
+
+        An integrator that a switch stops then comes to rest just past the threshold, as in a run.
+        """
+        point = self.point(x)
+
+        def share(condition: Expr) -> Expr:
+            if isinstance(condition, sp.And):
+                return sp.Mul(*map(share, condition.args))
+            if not hasattr(condition, "gts") or not condition.atoms(Variable) - {TIME}:
+                return sp.S.One
+            size = min(abs(point.value(side)) for side in condition.args) + _LEAST_SIZE
+            return p.clip((condition.gts - condition.lts) / (width * size), 0, 1)
+
+        def ramp(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+            part = share(condition)
+            return p.where(condition, part * then + (1 - part) * otherwise if part != 1 else then, otherwise)
+
+        other = copy.copy(self)
+        other._definitions = {
+            v: e.replace(p.Where, ramp) if isinstance(e, p.Integrated) else e
+            for v, e in self._definitions.items()
         }
         return other
 

@@ -2,8 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar, Literal
 
-from lfcdyn.diagram import Block, Equations, Expr, clip, parameter, state
+import sympy as sp
+
+from lfcdyn.blocks.nonlinear import Saturation
+from lfcdyn.diagram import Block, Equations, Expr, clip, parameter, part, rate_limited, state, where
 from lfcdyn.diagram.block import Rules
 
 
@@ -49,17 +53,36 @@ class Integrator(Block):
 class Lag(Block):
     """y' = clip((u - y) / tau, ±rate), from y = 0.
 
+    With tau = 0 it passes its input, at up to `rate`. Only a block that is made as Lag(0) has that direct
+    path, so make it so if a sweep is to include 0.
+
     Args:
         tau: The time constant, in s.
         rate: The fastest change of the output, each second.
     """
 
-    tau: float = parameter(unit="s", above=0)
+    tau: float = parameter(unit="s", at_least=0)
     rate: float = parameter(math.inf, unit="1/s", at_least=0)
+
+    _direct: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        self._check_parameters()
+        if self.tau == 0:
+            object.__setattr__(self, "_direct", True)
+        super().__post_init__()
+
+    def rules(self) -> Rules:
+        if not self._direct:
+            yield self.tau > 0, "tau must be above 0, unless the block is made as Lag(0), which takes any tau"
 
     def equations(self, u: Expr) -> Equations:
         x = state("x")
-        return Equations(output=x, derivatives={x: clip((u - x) / self.tau, -self.rate, self.rate)})
+        slope = clip((u - x) / self.tau, -self.rate, self.rate)
+        if not self._direct:
+            return Equations(output=x, derivatives={x: slope})
+        lags, passed = self.tau > 0, rate_limited(u, self.rate, self.rate)
+        return Equations(output=where(lags, x, passed), derivatives={x: where(lags, slope, 0)})
 
 
 @dataclass(frozen=True)
@@ -82,9 +105,14 @@ class LeadLag(Block):
 
 @dataclass(frozen=True)
 class PID(Block):
-    """y = clip(kp · u + I + kd · s / (tf · s + 1) · u, lower, upper), with I' = ki · u.
+    """y = clip(kp · u + I + kd · s / (tf · s + 1) · u, lower, upper), with I' = ki · u from I = 0.
 
-    The integral I stops at the same limits as the output, so that it never winds up.
+    Until the output reaches a limit, the limits change nothing. While it is at one, `anti_windup` decides
+    what the integral I does:
+
+    - None: I stops when it has reached that limit itself, or zero if that lies further out.
+    - "conditional": I stops at once, unless it is moving away from the limit.
+    - "back-calculation": I' = ki · u + (y - v) / tracking_time, where v is the sum before the limits.
 
     Args:
         kp: The proportional gain.
@@ -93,6 +121,8 @@ class PID(Block):
         tf: The time constant of the derivative's filter, in s.
         lower: The least output.
         upper: The greatest output.
+        anti_windup: None, "conditional" or "back-calculation".
+        tracking_time: The time constant of back-calculation, in s. By default 1 s.
     """
 
     kp: float = parameter(0.0)
@@ -101,16 +131,48 @@ class PID(Block):
     tf: float = parameter(0.1, unit="s", above=0)
     lower: float = parameter(-math.inf)
     upper: float = parameter(math.inf)
+    anti_windup: Literal["conditional", "back-calculation"] | None = None
+    tracking_time: float | None = parameter(None, unit="s", above=0)
+
+    def __post_init__(self) -> None:
+        if self.anti_windup == "back-calculation" and self.tracking_time is None:
+            object.__setattr__(self, "tracking_time", 1.0)
+        super().__post_init__()
 
     def rules(self) -> Rules:
         yield self.lower <= self.upper, "lower must not be above upper"
+        known = self.anti_windup in (None, "conditional", "back-calculation")
+        yield known, 'anti_windup must be None, "conditional" or "back-calculation"'
+        tracks = self.anti_windup == "back-calculation"
+        yield tracks or self.tracking_time is None, 'tracking_time needs anti_windup="back-calculation"'
 
     def equations(self, u: Expr) -> Equations:
-        at_rest = clip(0, self.lower, self.upper)
-        integral = state("integral", initial=at_rest, lower=self.lower, upper=self.upper)
+        least, most = clip(self.lower, -math.inf, 0), clip(self.upper, 0, math.inf)
+        stops = self._integral_trails() if self.anti_windup is None else False
+        integral = state("integral", lower=where(stops, least, -math.inf), upper=where(stops, most, math.inf))
         filtered = state("filtered")
-        slope = (u - filtered) / self.tf
-        return Equations(
-            output=clip(self.kp * u + integral + self.kd * slope, self.lower, self.upper),
-            derivatives={integral: self.ki * u, filtered: slope},
-        )
+        slope, rate = (u - filtered) / self.tf, self.ki * u
+        total = self.kp * u + integral + self.kd * slope
+        if self.tracking_time is not None:
+            # A part, because linear analysis would take clip(v) - v in one formula for a deadband.
+            output = part("limited", Saturation(self.lower, self.upper), total)
+            # Without integral action, nothing would take back what the tracking has added.
+            rate += where(abs(self.ki) > 0, 1 / self.tracking_time, 0) * (output - total)
+        else:
+            output = clip(total, self.lower, self.upper)
+            high = total > where(stops, math.inf, self.upper)
+            low = total < where(stops, -math.inf, self.lower)
+            if self.anti_windup is None:
+                high &= integral > where(stops, math.inf, most)
+                low &= integral < where(stops, -math.inf, least)
+            rate = where(high, clip(rate, -math.inf, 0), where(low, clip(rate, 0, math.inf), rate))
+        return Equations(output=output, derivatives={integral: rate, filtered: slope})
+
+    def _integral_trails(self) -> Expr:
+        """Whether the integral cannot reach a limit before the output does, so that it may simply stop there.
+
+        It then is a weighted mean of past outputs. That needs gains of one sign, and real zeros.
+        """
+        derivative = self.ki * self.kd
+        least = self.ki**2 * self.tf + 2 * abs(self.ki) * sp.sqrt(abs(derivative))
+        return (derivative >= 0) & (self.ki * self.kp >= where(derivative > 0, least, 0))

@@ -100,3 +100,13 @@ def test_states_that_drift_together_are_not_steady():
     d.add("b", blocks.Integrator(), flow)
     with pytest.raises(lf.LfcdynError, match="No steady state"):
         steady(d)
+
+
+@pytest.mark.parametrize(("kp", "anti_windup"), [(-0.1, None), (0.1, "conditional")])
+def test_an_integrator_that_a_switch_stops_rests_at_the_threshold(kp, anti_windup):
+    d = lf.Diagram()
+    pid = blocks.PID(kp, 2, upper=2, anti_windup=anti_windup)
+    d.add("y", blocks.Lag(1), d.add("pid", pid, 3))
+    run = lf.simulate(d, times=[0, 9], initial="steady")
+    assert run["y"].to_numpy() == pytest.approx([2, 2])
+    assert run["pid.integral"].to_numpy() == pytest.approx([2 - 3 * kp] * 2, rel=1e-3)

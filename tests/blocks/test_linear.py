@@ -76,3 +76,80 @@ def test_a_pid_leaves_its_limit_as_soon_as_the_error_turns():
     d = lf.Diagram()
     d.add("y", blocks.PID(kp=1, ki=2, lower=-1, upper=1), d.add("u", blocks.Pulse(0, 50, 1.25)) - 0.25)
     np.testing.assert_allclose(lf.simulate(d, times=[49, 50, 51])["y"], [1, 0.75, 0.25], atol=1e-7)
+
+
+ANTI_WINDUP = [None, "conditional", "back-calculation"]
+
+
+@pytest.mark.parametrize("anti_windup", ANTI_WINDUP)
+@pytest.mark.parametrize(
+    ("gains", "limits"),
+    [
+        ((2, 0, 0), (20, 100)),
+        ((-2, 0, 0), (-100, -20)),
+        ((2, 0.1, 0), (20, 100)),
+        ((-2, 0.4, 0), (-51, 31)),  # the integral alone reaches 80
+    ],
+)
+def test_limits_leave_a_pid_alone_while_its_output_is_between_them(anti_windup, gains, limits):
+    pid = blocks.PID(*gains, lower=limits[0], upper=limits[1], anti_windup=anti_windup)
+    found = response(blocks.Step(0, 25), pid, times=TIMES)
+    np.testing.assert_allclose(found, 25 * (gains[0] + gains[1] * TIMES), atol=1e-6)
+
+
+@pytest.mark.parametrize("anti_windup", ANTI_WINDUP)
+def test_an_integral_may_pass_a_limit_where_the_derivative_cancels_it(anti_windup):
+    free, limited = (
+        blocks.PID(0.1, 1, 1),
+        blocks.PID(0.1, 1, 1, lower=-1.5, upper=1.5, anti_windup=anti_windup),
+    )
+    run = lf.simulate(chain(blocks.Sine(1, 2 * np.pi), limited), times=TIMES)
+    assert run["y.integral"].max() == pytest.approx(2, abs=1e-3)
+    np.testing.assert_allclose(run["y"], response(blocks.Sine(1, 2 * np.pi), free, times=TIMES), atol=1e-6)
+
+
+@pytest.mark.parametrize("anti_windup", ANTI_WINDUP)
+def test_a_proportional_controller_keeps_no_offset_from_resting_at_a_limit(anti_windup):
+    pid = blocks.PID(2, lower=20, upper=100, anti_windup=anti_windup)
+    assert response(blocks.Step(5, 25), pid, times=[4, 6]) == pytest.approx([20, 50])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("options", "integral"),
+    [
+        ({}, 1),
+        ({"kp": -0.5}, 1.5),  # the output reaches its limit after the integral does
+        ({"anti_windup": "conditional"}, 0.5),
+        ({"anti_windup": "back-calculation"}, 0.5 + 2),
+        ({"anti_windup": "back-calculation", "tracking_time": 0.1}, 0.5 + 0.2),
+    ],
+)
+def test_anti_windup_decides_where_the_integral_of_a_saturated_pid_ends(options, integral, sign):
+    pid = blocks.PID(**{"kp": 0.5, "ki": 2, "lower": -1, "upper": 1} | options)
+    run = lf.simulate(chain(blocks.Step(0, sign), pid), times=[40])
+    assert (run["y"].item(), run["y.integral"].item()) == pytest.approx((sign, sign * integral), abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*chatters")
+def test_conditional_integration_slides_along_the_limit_while_the_error_falls():
+    d = lf.Diagram()
+    error = d.add("u", blocks.Step(0, 2)) - d.add("fall", blocks.Ramp(slope=0.25))
+    d.add("y", blocks.PID(1, 2, upper=1, anti_windup="conditional"), error)
+    run = lf.simulate(d, times=[3, 5, 7, 8])
+    # It slides from t = 4, where u = 1, until ki · u no longer makes up for the fall, at t = 7.5.
+    np.testing.assert_allclose(run["y.integral"], [0, 0.25, 0.75, 0.9375], atol=1e-3)
+
+
+@pytest.mark.parametrize("anti_windup", ANTI_WINDUP)
+def test_anti_windup_leaves_the_linear_model_alone(anti_windup):
+    d = chain(blocks.Step(), blocks.PID(2, 3, 1, lower=-1, upper=1, anti_windup=anti_windup))
+    s = 0.3j
+    assert lf.linearize(d, "u", "y")(s) == pytest.approx(2 + 3 / s + s / (0.1 * s + 1))
+
+
+def test_an_unknown_anti_windup_and_an_idle_tracking_time_are_refused():
+    with pytest.raises(lf.LfcdynError, match='must be None, "conditional" or "back-calculation"'):
+        blocks.PID(anti_windup="clamp")
+    with pytest.raises(lf.LfcdynError, match="tracking_time needs"):
+        blocks.PID(tracking_time=2)
