@@ -96,7 +96,8 @@ def check_conditions(
         if holds is not np.True_ and not np.all(holds):
             row, paths = int(np.argmin(holds)), sorted(s.name for s in condition.holds.free_symbols)
             shown = (f"{p} = {values[p][row] if np.ndim(values[p]) else values[p]:g}" for p in paths)
-            raise LfcdynError(f"{condition.message}. Found {', '.join(shown)}{place(row)}.")
+            found = f" Found {', '.join(shown)}{place(row)}." if paths else ""
+            raise LfcdynError(f"{condition.message}.{found}")
 
 
 def evaluate(expression: Expr, values: Mapping[str, Any]) -> Any:
@@ -118,7 +119,30 @@ def _compiled(expression: Expr) -> tuple[list[str], Callable[..., Any]]:
 
 @functools.lru_cache(maxsize=1024)
 def _function(expression: Expr, symbols: tuple[Expr, ...]) -> Any:
-    return sp.lambdify(symbols, expression, [{"Clip": np.clip, "Where": np.where}, vars(np), "numpy"])
+    own = {"Clip": np.clip, "Where": np.where, "Sensitivity": _sensitivity}
+    return sp.lambdify(symbols, expression, [own, vars(np), "numpy"])
+
+
+def _sensitivity(torn: int, *wires: Any) -> Any:
+    """`Sensitivity`, for one scenario or many. It is infinite for a singular loop."""
+    readers, sources, gains = wires[::3], wires[1::3], np.broadcast_arrays(0.0, *wires[2::3])
+    unit = np.broadcast_to(np.eye(torn), (*gains[0].shape, torn, torn))
+
+    def round_trip(factors: Iterable[Any]) -> Any:
+        rows: dict[int, Any] = {k: unit[..., k, :] for k in range(torn)}
+        back = np.zeros(unit.shape)
+        for reader, source, gain in zip(readers, sources, factors, strict=True):
+            term = gain[..., None] * rows.get(source, 0.0)
+            if reader < torn:
+                back[..., reader, :] += term
+            else:
+                rows[reader] = rows.get(reader, 0.0) + term
+        return back
+
+    matrix, sizes = unit - round_trip(gains[1:]), unit + round_trip(map(np.abs, gains[1:]))
+    regular = np.isfinite(np.linalg.slogdet(matrix).logabsdet)
+    inverse = np.linalg.inv(np.where(regular[..., None, None], matrix, unit))
+    return np.where(regular, np.einsum("...ij,...ji", abs(inverse), sizes), np.inf)
 
 
 def _entries(system: System, path: Any) -> list[str]:

@@ -87,6 +87,14 @@ class Normal(sp.Function):
         return None
 
 
+class Sensitivity(sp.Function):
+    """(number of torn signals, reader, source, gain, reader, ...): how near to singular a linear loop is.
+
+    It is the relative change of the loop's determinant for a relative change of its gains, and stands only
+    in conditions. The signals are numbered, the torn ones first. The gains are in an order of evaluation.
+    """
+
+
 class Primitive(sp.Function):
     """An operation that the solver carries from step to step. Its first argument is its input."""
 

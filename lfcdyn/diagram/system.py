@@ -51,6 +51,9 @@ class System:
         levels: The signals that a trace reads at the end of each period.
         flows: Those that it sums over each period.
         loop_delays: Delays that alone keep a loop from being algebraic, and so cannot be zero.
+        solved_loops: The variables of linear algebraic loops. `definitions` holds the solution, which does
+            not read them all. So a signal among them can be cut or perturbed only in `as_written`.
+        written: For each definition that was rewritten for the solver, the one that its block gave.
         derived: What analyses have worked out from this system, kept for as long as it lives.
     """
 
@@ -67,6 +70,8 @@ class System:
     conditions: list[Condition] = field(default_factory=list)
     samples: list[Samples] = field(default_factory=list)
     loop_delays: set[Variable] = field(default_factory=set)
+    solved_loops: set[Variable] = field(default_factory=set)
+    written: dict[Variable, Expr] = field(default_factory=dict)
     derived: dict[Any, Any] = field(default_factory=dict)
 
     def signal(self, path: str) -> Variable:
@@ -95,7 +100,7 @@ class System:
                 continue
             seen.add(expression)
             if expression in self.definitions:
-                waiting.append(self.definitions[expression])
+                waiting.append(self.as_written[expression])
             elif isinstance(expression, Clip | Delayed | Sampled | RateLimited):
                 waiting.append(expression.args[0])
             elif isinstance(expression, sp.Add | sp.Min | sp.Max):
@@ -103,6 +108,11 @@ class System:
             elif expression.is_Mul and expression.args[0] == -1:
                 waiting.append(-expression)
         return ""
+
+    @cached_property
+    def as_written(self) -> dict[Variable, Expr]:
+        """The definitions as the blocks gave them, with their algebraic loops, and so in no order."""
+        return self.definitions | self.written
 
     @cached_property
     def latches(self) -> list[Variable]:

@@ -89,7 +89,7 @@ def test_units_follow_sums_and_limits_but_not_gains():
 
 def test_an_algebraic_loop_is_printed():
     d = lf.Diagram()
-    d.add("net", d.add("fcr", blocks.Gain(2), d["net"]) + 1)
+    d.add("net", d.add("fcr", blocks.Saturation(-2, 2), d["net"]) + 1)
     with pytest.raises(
         lf.LfcdynError, match=r"Algebraic loop: (fcr -> net -> fcr|net -> fcr -> net)\. Put a Lag"
     ):
@@ -98,9 +98,9 @@ def test_an_algebraic_loop_is_printed():
 
 @pytest.mark.parametrize(
     "block",
-    [blocks.RateLimiter(1), blocks.SampleHold(1), blocks.Delay(0), blocks.LeadLag(1, 2), blocks.Relay(1, 0)],
+    [blocks.RateLimiter(1), blocks.Lag(0, rate=1), blocks.PID(1, upper=2), blocks.Relay(1, 0)],
 )
-def test_a_block_with_a_direct_path_does_not_break_a_loop(block):
+def test_a_nonlinear_block_with_a_direct_path_does_not_break_a_loop(block):
     d = lf.Diagram()
     d.add("y", block, 1 - d["y"])
     with pytest.raises(lf.LfcdynError, match="Algebraic loop: y -> y"):

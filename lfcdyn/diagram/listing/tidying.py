@@ -17,7 +17,7 @@ _LONG = 16  # symbols and operations in a formula that is worth a name of its ow
 def tidied(system: System) -> Definitions:
     """One definition for each signal worth naming, in the order in which the blocks were added."""
     definitions = {
-        v: _settled(system, _inlined(system, system.definitions[v])) for v in system.signals.values()
+        v: _settled(system, _inlined(system, system.as_written[v])) for v in system.signals.values()
     }
     blocks: dict[str, Definitions] = defaultdict(dict)
     for variable, definition in _without_aliases(system, definitions).items():
@@ -30,7 +30,7 @@ def tidied(system: System) -> Definitions:
 
 def _inlined(system: System, expression: Expr) -> Expr:
     nameless = (v for v in expression.atoms(Variable) - {TIME} if v.name not in system.signals)
-    return expression.xreplace({v: _inlined(system, system.definitions[v]) for v in nameless})
+    return expression.xreplace({v: _inlined(system, system.as_written[v]) for v in nameless})
 
 
 def _settled(system: System, expression: Expr) -> Expr:
@@ -99,7 +99,7 @@ def _without_aliases(system: System, definitions: Definitions) -> Definitions:
     roots: dict[Variable, Variable] = {}
     best: dict[Variable, Variable] = {}
     kept = set()
-    for alias in (v for v in system.definitions if v in definitions):
+    for alias in _targets_first(system, definitions):
         target = definitions[alias]
         if isinstance(target, Variable) and target != TIME:
             root = roots[alias] = roots.get(target, target)
@@ -115,9 +115,21 @@ def _without_aliases(system: System, definitions: Definitions) -> Definitions:
     }
 
 
+def _targets_first(system: System, definitions: Definitions) -> list[Variable]:
+    """The order of evaluation, mended where a solved loop has put an alias before what it stands for."""
+    order: dict[Variable, None] = {}
+    for variable in system.definitions:
+        chain = []
+        while variable in definitions and variable not in order and variable not in chain:
+            chain.append(variable)
+            variable = definitions[variable]
+        order |= dict.fromkeys(reversed(chain))
+    return list(order)
+
+
 def _is_better(system: System, alias: Variable, target: Variable) -> bool:
     """A block's name beats that of its state, and the name that a user gave its output beats both."""
     if _parent(target.name) == alias.name:
-        return alias.name in system.blocks or isinstance(system.definitions[target], Integrated | Stepped)
+        return alias.name in system.blocks or isinstance(system.as_written[target], Integrated | Stepped)
     beside = _parent(target.name) == _parent(alias.name)
     return beside and target.name in system.blocks and alias.name not in system.blocks

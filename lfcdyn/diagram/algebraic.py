@@ -1,0 +1,232 @@
+"""Solving a linear algebraic loop, in terms of the parameters.
+
+A few signals are torn, so that no loop is left. One pass through the others then gives each as a sum of
+the torn signals and of what comes from outside. That leaves one small linear system, for the torn signals.
+Every intermediate result gets a name, so no formula grows with the size of the loop.
+"""
+
+import sys
+from collections.abc import Collection, Mapping, Sequence
+from graphlib import TopologicalSorter
+
+import sympy as sp
+
+from lfcdyn.diagram.primitives import (
+    Clip,
+    Delayed,
+    Expr,
+    RateLimited,
+    Sampled,
+    Sensitivity,
+    Variable,
+    Where,
+    where,
+)
+from lfcdyn.diagram.system import System, owner
+from lfcdyn.errors import LfcdynError
+
+Sum = dict[Expr, Expr]
+"""The factor of each signal of a loop. Under the key `_OUTSIDE` is all that comes from outside it."""
+
+_OUTSIDE = sp.S.One
+_SINGULAR = 1e12  # rounding errors that grow this much leave hardly a digit of the solution
+_INFINITE = sys.float_info.max
+_REMEDY = "Put a Lag, Delay or Integrator in it"
+
+
+def solve_loop(system: System, members: Sequence[Variable], label: str) -> None:
+    """Redefine some of `members`, which all read each other at one instant, so that they have an order.
+
+    With samplers among them, this solves the loop as it is at a tick. What then still is a loop between
+    the ticks needs a second call.
+    """
+    reader = _Reader(system, members, label)
+    sums = {variable: reader.sum_of(variable) for variable in members}
+    samplers = [v for v in members if isinstance(system.definitions[v], Sampled)]
+    _require_one_period(system, samplers, label)
+    torn, others = _tear(sums)
+    singular = (
+        f"{label}. It is singular: with a loop gain of exactly 1, it has no solution or many."
+        " Check its signs and gains, or put a Lag in it"
+    )
+    system.require(_sensitivity(sums, torn, others) < _SINGULAR, singular)
+
+    solver = _Solver(system, torn[0])
+    opened = solver.opened(sums, torn, others)
+    solution = solver.solved([opened[v] for v in torn], torn)
+    if solution is None:
+        raise LfcdynError(f"{singular}.")
+    for variable in samplers or torn:
+        definition = system.definitions[variable]
+        system.written.setdefault(variable, definition)
+        value = solution[variable] if variable in solution else _total(opened[variable], solution)
+        system.definitions[variable] = Sampled(value, definition.args[1]) if samplers else value
+    system.solved_loops.update(members)
+
+
+class _Reader:
+    """Takes definitions apart into sums, and refuses those that are not linear in the loop's signals."""
+
+    def __init__(self, system: System, members: Collection[Variable], label: str) -> None:
+        self._system, self._members, self._label = system, set(members), label
+
+    def sum_of(self, variable: Variable) -> Sum:
+        self._name = f'"{owner(variable)}"'
+        found = self._sum(self._system.definitions[variable])
+        if any(factor.has(Variable) for key, factor in found.items() if key != _OUTSIDE):
+            raise self._refusal("the gain of {} depends on a signal or on the time")
+        return found
+
+    def _sum(self, e: Expr) -> Sum:
+        if e in self._members:
+            return {e: sp.S.One}
+        if not self._reads_loop(e):
+            return {_OUTSIDE: e}
+        if e.is_Add:
+            return _combined([(sp.S.One, self._sum(term)) for term in e.args])
+        if e.is_Mul and len(inner := [factor for factor in e.args if self._reads_loop(factor)]) == 1:
+            return _combined([(sp.Mul(*(f for f in e.args if f != inner[0])), self._sum(inner[0]))])
+        if isinstance(e, Where) and not self._reads_loop(e.args[0]):
+            then, otherwise = map(self._sum, e.args[1:])
+            return {k: where(e.args[0], then.get(k, 0), otherwise.get(k, 0)) for k in then | otherwise}
+        if self._passes(e):
+            return self._sum(e.args[0])
+        raise self._refusal("{} is not linear")
+
+    def _passes(self, e: Expr) -> bool:
+        """Whether `e` gives its input as it is. The parameters must then keep it so."""
+        settings = e.args[1:]
+        if isinstance(e, Clip):
+            needs, what = [settings[0] <= -_INFINITE, settings[1] >= _INFINITE], "no limits"
+        elif isinstance(e, RateLimited):
+            needs, what = [rate >= _INFINITE for rate in settings], "no rate limit"
+        elif isinstance(e, Delayed):
+            needs, what = [settings[0] <= 0], "no delay. To vary the delay, make the block with one above 0"
+        else:
+            return isinstance(e, Sampled)
+        if any(holds.has(Variable) or self._system.at_own_values(holds) != sp.true for holds in needs):
+            return False
+        for holds in needs:
+            self._system.require(holds, f"{self._label}. It is solved only while {self._name} has {what}")
+        return True
+
+    def _reads_loop(self, e: Expr) -> bool:
+        return not self._members.isdisjoint(e.free_symbols)
+
+    def _refusal(self, cause: str) -> LfcdynError:
+        return LfcdynError(f"{self._label}. {_REMEDY}: it cannot be solved, as {cause.format(self._name)}.")
+
+
+def _require_one_period(system: System, samplers: Sequence[Variable], label: str) -> None:
+    for other in samplers[1:]:
+        system.require(
+            sp.Eq(system.definitions[samplers[0]].args[1], system.definitions[other].args[1]),
+            f'{label}. It is solved only if "{owner(samplers[0])}" and "{owner(other)}" have the same period.'
+            f" {_REMEDY}",
+        )
+
+
+def _tear(sums: Mapping[Variable, Sum]) -> tuple[list[Variable], list[Variable]]:
+    """A few signals without which there is no loop, and the others in an order of evaluation."""
+    reads = {v: {u for u in sums[v] if u != _OUTSIDE} for v in sums}
+    readers: dict[Variable, set[Variable]] = {v: set() for v in sums}
+    for variable, sources in reads.items():
+        for source in sources:
+            readers[source].add(variable)
+
+    def paths(v: Variable) -> int:
+        return len(reads[v]) * len(readers[v])
+
+    torn = []
+    while reads:
+        # Of a plain ring, the sum stays to the last: at a high gain, the error is what must not be rounded.
+        plain = [v for v in reads if v not in reads[v] and min(len(reads[v]), len(readers[v])) <= 1]
+        if plain:
+            variable = min(plain, key=lambda v: (paths(v), len(sums[v])))
+        else:
+            variable = max(reads, key=lambda v: (v in reads[v], paths(v)))
+            torn.append(variable)
+        sources, targets = reads.pop(variable) - {variable}, readers.pop(variable) - {variable}
+        for source in sources:
+            readers[source] = readers[source] - {variable} | (targets if plain else set())
+        for target in targets:
+            reads[target] = reads[target] - {variable} | (sources if plain else set())
+    torn = [v for v in sums if v in torn]
+    graph = {v: [u for u in sums[v] if u in sums and u not in torn] for v in sums if v not in torn}
+    return torn, list(TopologicalSorter(graph).static_order())
+
+
+def _sensitivity(sums: Mapping[Variable, Sum], torn: list[Variable], others: list[Variable]) -> Expr:
+    place = {variable: k for k, variable in enumerate([*torn, *others])}
+    gains = [(place[v], place[u], k) for v in [*others, *torn] for u, k in sums[v].items() if u != _OUTSIDE]
+    return Sensitivity(len(torn), *(entry for gain in gains for entry in gain), evaluate=False)
+
+
+class _Solver:
+    """Adds the steps of the solution to the system, as inner variables of one signal."""
+
+    def __init__(self, system: System, signal: Variable) -> None:
+        self._definitions, self._path = system.definitions, owner(signal)
+
+    def opened(
+        self, sums: Mapping[Variable, Sum], torn: Sequence[Variable], others: Sequence[Variable]
+    ) -> dict[Variable, Sum]:
+        """Each definition in terms of the torn signals alone."""
+        known: dict[Expr, Sum] = {key: {key: sp.S.One} for key in [_OUTSIDE, *torn]}
+        for variable in others:
+            known[variable] = self._mixed([(k, known[u]) for u, k in sums[variable].items()])
+        return known | {v: self._mixed([(k, known[u]) for u, k in sums[v].items()]) for v in torn}
+
+    def solved(self, sums: Sequence[Sum], torn: Sequence[Variable]) -> dict[Expr, Expr] | None:
+        """Gaussian elimination of torn[k] = sums[k]. None if that is singular whatever the parameters are."""
+        rows = [self._mixed([(1, own), (-1, {v: sp.S.One})]) for v, own in zip(torn, sums, strict=True)]
+        pivots = []
+        for variable in torn:
+            having = [row for row in rows if variable in row]
+            if not having:
+                return None
+            rows, pivot = [row for row in rows if variable not in row], having[0]
+            for row in having[1:]:
+                pivot, rest = self._eliminated(variable, pivot, row)
+                rows.append(rest)
+            pivots.append(pivot)
+        solution: dict[Expr, Expr] = {}
+        for variable, row in reversed(list(zip(torn, pivots, strict=True))):
+            factor = row.pop(variable)
+            solution[variable] = self._named(-_total(row, solution) / factor)
+        return solution
+
+    def _eliminated(self, variable: Variable, first: Sum, second: Sum) -> tuple[Sum, Sum]:
+        """The row with the larger factor of `variable`, and the other without it. Each scenario chooses."""
+        a, b = first[variable], second[variable]
+        swap = self._named(where(abs(b) > abs(a), 1, 0))
+        larger, smaller = self._named(a * (1 - swap) + b * swap), a * swap + b * (1 - swap)
+        ratio = self._named(smaller / where(abs(larger) > 0, larger, 1))
+        first, second = ({key: k for key, k in row.items() if key != variable} for row in (first, second))
+        weights = self._named(swap - ratio * (1 - swap)), self._named(1 - swap - ratio * swap)
+        pivot = self._mixed([(1 - swap, first), (swap, second)]) | {variable: larger}
+        return pivot, self._mixed(list(zip(weights, (first, second), strict=True)))
+
+    def _mixed(self, terms: Sequence[tuple[Expr, Sum]]) -> Sum:
+        return {key: self._named(factor) for key, factor in _combined(terms).items()}
+
+    def _named(self, e: Expr) -> Expr:
+        if e.is_Atom or (-e).is_Atom:
+            return e
+        variable = Variable(f"{self._path}#loop{len(self._definitions)}")
+        self._definitions[variable] = e
+        return variable
+
+
+def _combined(terms: Sequence[tuple[Expr, Sum]]) -> Sum:
+    """The weighted sum of sums, without what cancels."""
+    parts: dict[Expr, list[Expr]] = {}
+    for weight, term in terms:
+        for key, factor in term.items():
+            parts.setdefault(key, []).append(weight * factor)
+    totals = {key: sp.Add(*each) for key, each in parts.items()}
+    return {key: total for key, total in totals.items() if not (total.is_Number and total.is_zero)}
+
+
+def _total(terms: Sum, values: Mapping[Expr, Expr]) -> Expr:
+    return sp.Add(*(factor * values.get(key, key) for key, factor in terms.items()))
