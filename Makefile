@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel bench
+.PHONY: demo test soak lint wheel bench
 
 demo: .venv/.installed
 	$(BIN)/lfcdyn demo --overwrite
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -q -n auto
+
+# Random diagrams against a fixed-step reference. For example: make soak COUNT=200 SEED=7 ARGS=--shrink
+COUNT ?= 2000
+SEED ?= 1
+PROCESSES ?= $(shell getconf _NPROCESSORS_ONLN)
+soak: .venv/.installed-dev
+	PYTHONPATH=tests $(BIN)/python -m random_diagrams --count $(COUNT) --seed $(SEED) --processes $(PROCESSES) $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
