@@ -346,7 +346,7 @@ def examine(recipe, only=CHECKS, by_lot=True):
         run("units")
         run("horizon")
         run("spare", drawn=not sweeps and not trial.can_be_replayed())
-    if first not in ("undecided", "slow"):
+    if first not in ("undecided", "warned", "slow"):
         run("replay", trial.can_be_replayed())
         if run("sweep", drawn=sweeps) in ("passed", "wrong", "status"):
             run("permutation")

@@ -40,31 +40,37 @@ AT_REST = -2e-9
 _MOST_ROUNDS, _MOST_ROUNDS_AT_REST = 80, 3000
 
 
-@numba.njit(cache=True, error_model="numpy")
-def solve(codes, wires, numbers, table, algebraic, step, steps, kept, every, traced):
+def solve(rows, table, algebraic, step, steps, kept, every, traced):
     """Run operations that stand in the order of the signal flow, except where they form an `algebraic` loop.
 
+    Each of the `rows` is a code, the places of u and v, and then a, b and c.
+
     Returns:
-        Whether every loop converged; the `kept` values at each `every`-th step; and the two `traced`
-        values, the first at each step and the second in the middle of each.
+        The `kept` values at each `every`-th step; and the two `traced` values, the first at each step and
+        the second in the middle of each. All are NaN if a loop does not converge.
     """
-    count, half = len(codes), step / 2
-    values, memory = np.zeros(count), np.zeros(count)
-    halves, places = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    rings, room = np.zeros(count, np.int64), 0
-    for i in range(count):
-        if codes[i] == SAMPLE or codes[i] == DELAY or codes[i] == PREVIOUS:
-            halves[i] = round(numbers[i, 0] / half)
-        if codes[i] == DELAY:
-            rings[i], room = room, room + halves[i]
-        if codes[i] == LINES or codes[i] == STAIRS:
-            places[i] = int(numbers[i, 0])
-        if codes[i] == STATE:
-            values[i] = memory[i] = numbers[i, 2]
-    history = np.zeros(room)
-    samples = np.zeros((steps // every + 1, len(kept)))
-    at_steps, at_middles = np.zeros(steps + 1), np.zeros(steps)
-    direct, memories = np.nonzero(codes < STATE)[0], np.nonzero(codes >= STATE)[0]
+    codes, wires, numbers = rows[:, 0].astype(int), rows[:, 1:3].astype(np.uint64), rows[:, 3:].copy()
+    first = numbers[:, 0]
+    halves = np.where(np.isin(codes, [SAMPLE, DELAY, PREVIOUS]), np.round(2 * first / step), 0).astype(int)
+    places = np.where(np.isin(codes, [LINES, STAIRS]), first, 0).astype(int)
+    lengths = halves * (codes == DELAY)
+    values = np.where(codes == STATE, numbers[:, 2], 0.0)
+    groups = np.flatnonzero(codes < STATE).astype(np.uint64), np.flatnonzero(codes >= STATE).astype(np.uint64)
+    program = codes, wires, numbers, table, halves, np.cumsum(lengths) - lengths, *groups
+    state = values, values.copy(), places, np.zeros(lengths.sum())
+    results = np.zeros((steps // every + 1, len(kept))), np.zeros(steps + 1), np.zeros(steps)
+    if not _run(program, state, results, algebraic, step, kept, every, traced):
+        for result in results:
+            result.fill(np.nan)
+    return results
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _run(program, state, results, algebraic, step, kept, every, traced):
+    codes, wires, numbers, table, halves, rings, direct, memories = program
+    values, memory, places, history = state
+    samples, at_steps, at_middles = results
+    half, steps = step / 2, len(at_middles)
 
     for j in range(-1, 2 * steps + 1):  # in half steps; -1 is the rest before the run
         rest, whole = j < 0, j < 0 or j % 2 == 0
@@ -123,7 +129,7 @@ def solve(codes, wires, numbers, table, algebraic, step, steps, kept, every, tra
             if change < 1e-11 or not (rest or algebraic):
                 break
             if attempt == (_MOST_ROUNDS_AT_REST if rest else _MOST_ROUNDS) - 1:
-                return False, samples, at_steps, at_middles
+                return False
 
         if not whole:
             at_middles[j // 2] = values[traced[1]]
@@ -156,4 +162,4 @@ def solve(codes, wires, numbers, table, algebraic, step, steps, kept, every, tra
                 values[i] = history[rings[i] + places[i]]
             elif codes[i] == STATE or (j + 1) % halves[i] == 0:
                 values[i] = memory[i]
-    return True, samples, at_steps, at_middles
+    return True

@@ -297,10 +297,9 @@ def solve(recipe, parts):
     rows = np.array(circuit.rows, float)[circuit.order]
     place = np.zeros(len(circuit.rows), int)
     place[circuit.order] = range(len(rows))
-    converged, samples, probe, power = op.solve(
-        rows[:, 0].astype(int),
-        place[rows[:, 1:3].astype(int)],
-        rows[:, 3:].copy(),
+    rows[:, 1:3] = place[rows[:, 1:3].astype(int)]
+    samples, probe, power = op.solve(
+        rows,
         np.array(circuit.points, float).reshape(-1, 2),
         circuit.algebraic,
         step,
@@ -309,6 +308,4 @@ def solve(recipe, parts):
         steps // OUTPUTS,
         place[[circuit.outputs["y"], circuit.outputs[recipe["blocks"]["y"][2]]]],
     )
-    if not converged:
-        samples[:] = probe[:] = power[:] = np.nan
     return Solution(step, dict(zip(circuit.outputs, samples.T, strict=True)), probe, power)
