@@ -9,6 +9,7 @@ import pandas as pd
 
 from lfcdyn.analysis.codes import code_of
 from lfcdyn.analysis.events import Crossing, Watchlist
+from lfcdyn.analysis.limits.settling import creep
 from lfcdyn.analysis.run import Run
 from lfcdyn.diagram.parameters import non_negative
 from lfcdyn.diagram.signal import Signal, name_of
@@ -20,6 +21,7 @@ _DEFAULT_SIGNALS = ["largest_deviation", "frequency", "df"]
 _NEAR = 4.0  # Hz: no 60 Hz grid starts this near to 50
 _SHORTEST_SETTLING = 60.0  # s: before this, a still frequency may be a nadir
 _STILL = 1e-3  # Hz
+_NOISE = 1e-6  # Hz
 _TAIL_POINTS = 501
 
 
@@ -154,9 +156,11 @@ class _Excursion:
         return _judged(back - self.start, deadline, "s", f"back within {band:g} Hz for good")
 
     def _has_settled(self, limit: float) -> bool:
-        """Whether it now moves too little to matter, beside its distance from the limit."""
-        margin = abs(limit - abs(self.tail[-1]))
-        return bool(self.elapsed >= _SHORTEST_SETTLING and np.ptp(self.tail) <= max(_STILL, margin / 10))
+        """Whether it moves too little to matter beside its distance from the limit, nor creeps to that."""
+        room = limit - abs(self.tail[-1])
+        approach = creep(self.tail, _NOISE) * np.copysign(1, self.tail[-1] * room)
+        is_still = np.ptp(self.tail) <= max(_STILL, abs(room) / 10) and approach <= max(_STILL, abs(room) / 2)
+        return bool(self.elapsed >= _SHORTEST_SETTLING and is_still)
 
 
 def _default_signal(run: Run) -> str:

@@ -65,6 +65,16 @@ def test_a_run_too_short_for_a_rule_does_not_pass_it(size, duration, outcomes):
     assert "needs a run of 900 s" in repr(verdict)
 
 
+@pytest.mark.parametrize(("slope", "outcome"), [(0.02, "undecided"), (-0.02, "pass")])
+def test_a_frequency_that_creeps_towards_the_steady_limit_has_not_settled(slope, outcome):
+    """At 0.02 mHz/s it moves by 4.5 mHz in the last quarter, and never stops."""
+    d = lf.Diagram()
+    loss = d.add("loss", blocks.Step(0, 100)) + d.add("creep", blocks.Ramp(0, slope))
+    d.add("df", grid.Inertia(1000 * TAU), -loss - 1000 * d["df"])
+    rules = lf.compliance(lf.simulate(d, 900), "gb").rules
+    assert rules.loc["steady-state deviation", "outcome"] == outcome
+
+
 def test_deviations_count_from_nominal_and_not_from_where_the_run_starts():
     rules = lf.compliance(incident(0, initial={"inertia.df": -0.4})).rules
     assert rules["value"].tolist() == pytest.approx([0.4, 0, 0, TAU * math.log(2)], abs=1e-6)

@@ -119,11 +119,22 @@ def test_a_duration_that_hides_the_nadir_is_reported():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({}, "no limit to meet"), ({"nadir": 49, "params": {"inertia.m": 1}}, "also given values")],
+    [
+        ({}, "no limit to meet"),
+        ({"nadir": 49, "params": {"inertia.m": 1}}, "also given values"),
+        ({"nadir": 50.2, "peak": 49.8}, "above the peak"),
+        ({"settling_time": -1}, "0 s or more"),
+        ({"rocof": 1, "window": 0}, "window is 0"),
+    ],
 )
 def test_a_question_that_makes_no_sense_is_refused(options, message):
     with pytest.raises(lf.LfcdynError, match=message):
         lf.find_limit(EUROPE, "inertia.m", (1e4, 6e4), 60, "frequency", **options)
+
+
+def test_a_search_for_several_parameters_is_refused():
+    with pytest.raises(lf.LfcdynError, match="varies one parameter"):
+        lf.find_limit(EUROPE, ["inertia.m", "loss.size"], (1e4, 6e4), 60, "frequency", nadir=49.2)
 
 
 def year(**columns):

@@ -56,12 +56,13 @@ def test_probability_and_quantiles_are_those_of_a_normal_step(method, samples):
 
 
 def test_a_steady_deviation_counts_from_each_samples_own_rest():
-    result = final(ROOT, {"y.a": UNIT, "y.rest": stats.norm(50, 5)}, steady_deviation=0.5, samples=256)
+    with pytest.warns(lf.LfcdynWarning, match="256 samples have not settled"):
+        result = final(ROOT, {"y.a": UNIT, "y.rest": stats.norm(50, 5)}, steady_deviation=0.5, samples=256)
     assert (result["breach"] == (result["y.a"] > 0.25)).all()
 
 
 def test_no_breach_leaves_the_exact_upper_bound():
-    result = final(LAG, SIZE, steady_deviation=100, samples=256)
+    result = final(LAG, SIZE, 30, steady_deviation=100, samples=256)
     assert result["probability"].values == pytest.approx([0, 0, 1 - 0.025 ** (1 / 256)])
 
 
@@ -142,6 +143,8 @@ def test_the_options_of_sweep_pass_through(tmp_path):
         (SIZE, {"confidence": 95}, "such as 0.95"),
         (SIZE, {"quantiles": [5]}, "at most 1"),
         (SIZE, {"sensitivity": True}, "Add another"),
+        (SIZE, {"sensitivity": ["u.size"]}, "True or False"),
+        (SIZE, {"checkpoint": True}, "path of a folder"),
         (SIZE, {"nadri": 1}, 'Did you mean "nadir"'),
     ],
 )

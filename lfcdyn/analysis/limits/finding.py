@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from lfcdyn.analysis import metrics as figures
+from lfcdyn.analysis.limits import settling
 from lfcdyn.analysis.limits.criteria import Limits
+from lfcdyn.analysis.limits.judging import Judge
 from lfcdyn.analysis.limits.search import Found, Outcome, Search
 from lfcdyn.analysis.studies.remote import checked_executor
 from lfcdyn.analysis.studies.scenarios import Scenarios, check_memory, scenarios_of
@@ -23,7 +25,7 @@ from lfcdyn.errors import LfcdynError, warn
 if TYPE_CHECKING:
     import xarray as xr
 
-_BYTES_A_SCENARIO = 1000
+_BYTES_A_SCENARIO = 2000
 
 
 class Limit(float):
@@ -69,6 +71,10 @@ def find_limit(
     `status`: 0 found, 1 met throughout the bounds, 2 met nowhere, 3 met in several stretches. A run that
     diverges counts as a breach.
 
+    The value is on the safe side: the exact solution meets the limits there. The binding metric is within a
+    tenth of `tolerance` of its limit (per second for `rocof`). Where it jumps, and for the three times, the
+    value is within 0.01 % of one that does not pass. A warning says if failed runs leave that in doubt.
+
     >>> import lfcdyn as lf
     >>> least = find_limit(lf.grid.continental_europe(), "inertia.m", (1e4, 6e4), 60, "frequency", nadir=49.2)
     >>> round(least, -2), least.binding
@@ -84,7 +90,7 @@ def find_limit(
         nadir: The signal must not fall below this.
         peak: Nor rise above this.
         rocof: Nor change faster than this, either way, over `window`.
-        steady_deviation: Nor end further than this from rest.
+        steady_deviation: Nor end further than this from rest. It warns if the run has not settled.
         recovery_time: A ceiling on the metric of that name, like the next two.
         settling_time: In s.
         time_outside: In s.
@@ -115,9 +121,8 @@ def find_limit(
     system = experiment.system
     others = None if over is None else scenarios_of(system, over)
     with Workers("Searching", threads, progress) as workers:
-        found = searched(
-            Search(experiment, limits, parameter, others, params, workers, checked_executor(executor)), bounds
-        )
+        judge = Judge(experiment, limits, workers, checked_executor(executor))
+        found = searched(Search(judge, parameter, others, params), bounds)
     if others is None:
         return _single(found, limits, parameter)
     warn_of_doubts(found, others, parameter, unbounded=True)
@@ -129,7 +134,11 @@ def find_limit(
 
 
 def searched(search: Search, bounds: Sequence[float]) -> Found:
-    system, parameter = search.experiment.system, search.parameter
+    system, parameter = search.judge.experiment.system, search.parameter
+    if not isinstance(parameter, str):
+        raise LfcdynError(
+            f'A search varies one parameter, not {parameter!r:.60}. Give its path, such as "inertia.m".'
+        )
     check_path(system, parameter)
     ends = Spec(ndim=1).checked("bounds", bounds)
     if len(ends) != 2 or ends[0] == ends[1]:
@@ -153,6 +162,10 @@ def warn_of_doubts(found: Found, others: Scenarios, parameter: str, unbounded: b
         f"have an answer, but are not monotonic in {parameter}": ~found.monotonic
         & (found.outcome == Outcome.FOUND),
         "end before their extreme, and need a longer duration": found.cut_off,
+        "have not settled at the end, and need a longer duration for steady_deviation": found.moving,
+        f"have runs that could not be solved, so other values of {parameter} may pass too": ~np.isnan(
+            found.unsolved
+        ),
     }
     said = [
         f"{rows.sum():,} {what} (the first{others.place(int(rows.argmax()))})"
@@ -164,26 +177,41 @@ def warn_of_doubts(found: Found, others: Scenarios, parameter: str, unbounded: b
 
 
 def _single(found: Found, limits: Limits, parameter: str) -> Limit:
-    binding, scan, met = list(limits.values)[found.binding[0]], found.scan, found.scanned[:, 0] >= 0
+    binding, scan, met = list(limits.values)[found.binding[0]], found.scan, found.met[:, 0]
     within = f"for {parameter} from {scan[0]:g} to {scan[-1]:g}"
     onwards = "higher" if found.rising[0] == (found.outcome[0] == Outcome.NEVER_MET) else "lower"
+    doubts = _doubts(found, parameter)
     if found.outcome[0] == Outcome.SEVERAL:
         places = ", ".join(f"{x:.4g}" for x in (scan[:-1] + np.diff(scan) / 2)[np.diff(met)])
         raise LfcdynError(
             f"The response is not monotonic {within}: it crosses its limits near {places}."
-            " Narrow the bounds to one."
+            f" Narrow the bounds to one. {doubts}".rstrip()
         )
     if found.outcome[0] != Outcome.FOUND:
         verdict = "are met everywhere" if met[0] else f"are met nowhere, {binding} least of all,"
         raise LfcdynError(
             f"The bounds hold no limit: the limits {verdict} {within}. Widen them to {onwards} values,"
-            " and check that the limits are in the signal's own terms."
+            f" and check that the limits are in the signal's own terms. {doubts}".rstrip()
         )
     if not found.monotonic[0]:
         warn(f"The response is not monotonic {within}, so a narrow second crossing may have been missed.")
     if found.cut_off[0]:
         warn(f"At {parameter} = {found.value[0]:g} the run ends before its extreme. Lengthen the duration.")
+    if doubts:
+        warn(doubts)
     return Limit(found.value[0], binding)
+
+
+def _doubts(found: Found, parameter: str) -> str:
+    unsolved = (
+        f"The run at {parameter} = {found.unsolved[0]:g} could not be solved accurately. It does not count as"
+        " a pass, but it is not a proven breach, so other values may pass too. Simulate it to see why."
+    )
+    doubts = {
+        unsolved: ~np.isnan(found.unsolved[0]),
+        f"The run has not settled, {settling.ADVICE}": found.moving[0],
+    }
+    return " ".join(sentence for sentence, applies in doubts.items() if applies)
 
 
 def _dataset(
@@ -200,7 +228,11 @@ def _dataset(
         "binding": shaped(np.array(list(limits.values))[found.binding]),
         "status": shaped(found.outcome, flag_values=np.array(Outcome, np.int8), flag_meanings=meanings),
     }
-    marks = {"monotonic": shaped(found.monotonic), "cut_off": shaped(found.cut_off)}
+    marks = {
+        "monotonic": shaped(found.monotonic),
+        "cut_off": shaped(found.cut_off | found.moving),
+        "unsolved": shaped(~np.isnan(found.unsolved)),
+    }
     return xr.Dataset(
         variables, coordinates | marks, attrs | {f"{k}_limit": v for k, v in limits.values.items()}
     )

@@ -8,10 +8,11 @@ import pandas as pd
 
 from lfcdyn.analysis import metrics as figures
 from lfcdyn.analysis.codes import nominal_of
+from lfcdyn.analysis.limits import settling
 from lfcdyn.analysis.limits.criteria import Limits
 from lfcdyn.analysis.limits.finding import searched, warn_of_doubts
+from lfcdyn.analysis.limits.judging import Judge
 from lfcdyn.analysis.limits.search import Found, Outcome, Search
-from lfcdyn.analysis.studies import solving
 from lfcdyn.analysis.studies.remote import checked_executor
 from lfcdyn.analysis.studies.scenarios import scenarios_of
 from lfcdyn.analysis.studies.sweeping import attributes, experiment_on, warn_of_failures
@@ -22,6 +23,7 @@ from lfcdyn.diagram import Diagram, Signal
 from lfcdyn.diagram.parameters import non_negative, positive
 from lfcdyn.diagram.system import System
 from lfcdyn.errors import LfcdynError, unknown, warn
+from lfcdyn.solver.contract import Status
 
 
 def screen(
@@ -48,8 +50,10 @@ def screen(
     """For each period: the nadir, the RoCoF, the verdict, and the reserve that it would take to pass.
 
     The result has the index of `conditions`, and the columns `nadir`, `rocof`, `passed`, `binding` (the
-    limit with the least room) and, with `reserve`, `reserve_needed`. That is the least that passes, from the
-    lower bound up, and infinite where none does. `plot.duration_curve` draws any of them.
+    limit with the least room) and `status`, as in `sweep`. A period whose status is not 0 does not pass.
+    With `reserve`, `reserve_needed` is the least that passes, from the lower bound up, and infinite where
+    none does. It is as safe and as accurate as the value of `find_limit`. `reserve_unsolved` marks where
+    less might do, because a run failed. `plot.duration_curve` draws any of the numbers.
 
     Args:
         diagram: The model, with blocks named `inertia`, `load` and `loss`, as in the presets.
@@ -60,7 +64,7 @@ def screen(
         nadir: The signal must not fall below this.
         peak: Nor rise above this.
         rocof: Nor change faster than this, either way.
-        steady_deviation: Nor end further than this from rest.
+        steady_deviation: Nor end further than this from rest. The column `settled` says if it is steady.
         reserve: The path of the reserve to size, such as "ffr.capacity". The verdict uses its own value.
         bounds: Its least and greatest value.
         percent_per_hz: How the `load` follows the frequency.
@@ -96,19 +100,26 @@ def screen(
     variants, executor = Variants(experiment.system, periods, params), checked_executor(executor)
 
     with Workers("Screening", threads, progress) as workers:
-        planned = solving.planned(experiment, variants, workers)
-        columns = solving.measured(planned, periods.count, variants.batch, workers, executor)
-        margins = limits.margins(columns)
+        judge = Judge(experiment, limits, workers, executor)
+        columns = judge.refined(
+            variants, judge.columns(variants, np.arange(periods.count), experiment.tolerance)
+        )
+        margins, solved = limits.margins(columns), columns["status"] == Status.OK
+        passed = ((margins >= 0) | limits.touched(margins)).all(axis=0)
         result = pd.DataFrame({"nadir": columns["nadir"], "rocof": columns["rocof"]}, conditions.index)
-        result = result.assign(**limits.measures(columns), passed=margins.min(axis=0) >= 0)
-        result["binding"] = np.array(list(limits.values))[margins.argmin(axis=0)]
+        result = result.assign(**limits.measures(columns), passed=passed)
+        result["binding"] = np.where(solved, np.array(list(limits.values))[margins.argmin(axis=0)], "")
         if reserve is not None and bounds is not None:
             others = {path: value for path, value in changes.items() if path != reserve}
-            found = searched(
-                Search(sizing, limits, reserve, periods, others, workers, executor, least=True), bounds
-            )
-            result["reserve_needed"] = _needed(found)
+            judge = Judge(sizing, limits, workers, executor)
+            found = searched(Search(judge, reserve, periods, others, least=True), bounds)
+            result = result.assign(reserve_needed=_needed(found), reserve_unsolved=~np.isnan(found.unsolved))
             warn_of_doubts(found, periods, reserve, unbounded=False)
+        result["status"] = columns["status"]
+        if steady_deviation is not None:
+            result["settled"] = solved & ~settling.still_moving(experiment, variants, workers, executor)
+            if moving := (solved & ~result["settled"]).sum():
+                warn(f"{moving:,} periods have not settled, {settling.ADVICE}")
 
     warn_of_failures(columns["status"], periods)
     if (early := limits.cut_off(columns).any(axis=0) & result["passed"].to_numpy()).any():

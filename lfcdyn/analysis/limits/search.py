@@ -10,18 +10,22 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_root
 
-from lfcdyn.analysis.limits.criteria import Limits
-from lfcdyn.analysis.studies import solving
-from lfcdyn.analysis.studies.experiment import Experiment
+from lfcdyn.analysis.limits.judging import FINE, Judge, Verdicts
+from lfcdyn.analysis.limits.settling import still_moving
 from lfcdyn.analysis.studies.scenarios import Scenarios, Table
 from lfcdyn.analysis.studies.variants import Variants
-from lfcdyn.analysis.workers import Workers
+from lfcdyn.solver.contract import Status
 from lfcdyn.solver.program import Floats
 
+Mask = NDArray[np.bool_]
+
 _SCAN_BUDGET, _FEWEST_SCANNED, _MOST_SCANNED = 4096, 5, 65
-_WORST_MARGIN = -1e6  # for a failed run: the root finder needs a number
-_CLOSE = 0.1  # of the tolerance
-_SHARPEST = 1e-7  # of the value, or of the bounds if they are narrower, where a metric jumps past its limit
+_WORST_MARGIN = -1e6  # for a failed run
+_FARTHEST = 1e30  # the root finder needs a number
+_SHARPEST = 1e-7  # of the value, or of the bounds if they are narrower: the grain at which a jump is found
+_RETREATS = 10 * 4.0 ** np.arange(10)  # grains
+_STEEP = 1e-3  # of the change over a step of the scan: less than this within a grain is no jump
+_NEAR = 500  # grains, to either side of a jump
 
 
 class Outcome(IntEnum):
@@ -36,34 +40,35 @@ class Found:
     """For each scenario.
 
     Attributes:
-        binding: The number of the limit with the least room: at the value, or else at the better bound.
+        binding: The number of the limit that is breached next, or else has the least room at a `scan` value.
         rising: Whether values above it meet the limits.
         monotonic: Whether the room changes one way only, within the tolerance.
-        cut_off: Whether the run ends too early to trust the answer.
-        scanned: The room at each of the `scan` values.
+        cut_off: Whether the run ends before its extreme.
+        moving: Whether it ends before it has settled, with a limit on the steady deviation.
+        unsolved: A value whose run failed and might have changed the answer; NaN if there is none.
+        met: Whether each of the `scan` values meets the limits.
     """
 
     value: Floats
     outcome: NDArray[np.int8]
     binding: NDArray[np.intp]
-    rising: NDArray[np.bool_]
-    monotonic: NDArray[np.bool_]
-    cut_off: NDArray[np.bool_]
+    rising: Mask
+    monotonic: Mask
+    cut_off: Mask
+    moving: Mask
+    unsolved: Floats
     scan: Floats
-    scanned: Floats
+    met: Mask
 
 
 @dataclass
 class Search:
     """With `least`, only the lowest value that meets the limits counts, whatever happens above it."""
 
-    experiment: Experiment
-    limits: Limits
+    judge: Judge
     parameter: str
     others: Scenarios | None
     params: Mapping[str, Any] | None
-    workers: Workers
-    executor: Any = None
     least: bool = False
 
     def between(self, low: float, high: float) -> Found:
@@ -71,64 +76,134 @@ class Search:
         count = 1 if self.others is None else self.others.count
         fewest = 2 * _FEWEST_SCANNED - 1 if self.least else _FEWEST_SCANNED  # it ends early for most
         scan = np.linspace(low, high, np.clip(_SCAN_BUDGET // count, fewest, _MOST_SCANNED))
-        everyone = np.arange(count)
-        first = self._variants(np.repeat(scan, count), np.tile(everyone, len(scan)))
-        self.experiment = solving.planned(self.experiment, first, self.workers)
-        judged = self._scan_upwards(scan, count) if self.least else self._judge(first)
-        margins, cut_off = (a.reshape(-1, len(scan), count) for a in judged)
-        room = margins.min(axis=0)
+        scanned, everyone = self._scanned(scan, count), np.arange(count)
+        met, room = scanned.passed, np.maximum(scanned.margins.min(axis=0), _WORST_MARGIN)
 
-        flips = np.diff(room >= 0, axis=0)
-        outcome = np.select([flips.sum(0) == 1, flips.any(0), room[0] >= 0], [0, 3, 1], 2).astype(np.int8)
-        changes, noise = np.diff(room, axis=0), 4 * self.experiment.tolerance
-        monotonic = (changes > -noise).all(0) | (changes < noise).all(0) | self.least
+        flips = np.diff(met, axis=0)
+        outcome = np.select([flips.sum(0) == 1, flips.any(0), met[0]], [0, 3, 1], 2).astype(np.int8)
+        unknown = ~np.isin(scanned.status, [Status.OK, Status.DIVERGED])
+        changes = pd.DataFrame(np.where(unknown, np.nan, room)).ffill().diff().to_numpy()
+        noise = 4 * self.judge.experiment.tolerance
+        monotonic = ~((changes < -noise).any(0) & (changes > noise).any(0)) | self.least
         nearest = np.abs(room).argmin(axis=0)
-        binding, early = margins[:, nearest, everyone].argmin(axis=0), cut_off[:, nearest, everyone]
+        binding = scanned.margins[:, nearest, everyone].argmin(axis=0)
+        early = np.asarray(scanned.cut_off[:, nearest, everyone].any(axis=0))
+        value, unsolved = np.full((2, count), np.nan)
 
-        value, rows = np.full(count, np.nan), np.flatnonzero(outcome == Outcome.FOUND)
-        if len(rows):
+        if len(rows := np.flatnonzero(outcome == Outcome.FOUND)):
             left = flips[:, rows].argmax(axis=0)
-            known = {"x": (scan[left], scan[left + 1]), "room": (room[left, rows], room[left + 1, rows])}
-            value[rows], breached = self._close_in(rows, known["x"], known["room"], low, high)
-            at_value, early[:, rows] = self._judge(self._variants(breached, rows))
-            binding[rows] = at_value.argmin(axis=0)
-        # A breach stays one however long the run, but a pass may not.
-        doubtful = early.any(axis=0) & (outcome != Outcome.NEVER_MET)
-        return Found(value, outcome, binding, room[-1] > room[0], monotonic, doubtful, scan, room)
+            inside, outside = left + met[left + 1, rows], left + met[left, rows]
+            ends = [(scan[k], scanned[k, rows]) for k in (inside, outside)]
+            value[rows], beyond, failed = self._crossing(rows, ends, low, high)
+            early[rows] = self._verdicts(value[rows], rows).cut_off.any(axis=0)
+            at_beyond = self._verdicts(beyond, rows)
+            resting = self.judge.limits.touched(at_beyond.margins)
+            binding[rows] = np.where(resting, np.inf, at_beyond.spare).argmin(axis=0)
+            unsolved[rows] = np.where(failed | (at_beyond.status != Status.OK), beyond, np.nan)
+            unknown[outside, rows] = False  # what lies next to the value has been looked at more closely
+        unsolved = np.where(np.isnan(unsolved) & unknown.any(axis=0), scan[unknown.argmax(axis=0)], unsolved)
 
-    def _scan_upwards(self, scan: Floats, count: int) -> tuple[Floats, Any]:
-        """A scenario that has met its limits is not solved again: it keeps its margins."""
-        shape = len(self.limits.values), len(scan), count
-        margins, cut_off, rows = np.empty(shape), np.empty(shape, bool), np.arange(count)
-        for k, value in enumerate(scan):
+        # A breach of an extreme stays one however long the run, but a pass may not.
+        early &= outcome != Outcome.NEVER_MET
+        moving = self._moving(np.where(np.isnan(value), scan[nearest], value))
+        moving &= ~np.isnan(value) | (scanned.status[nearest, everyone] == Status.OK)
+        return Found(
+            value, outcome, binding, room[-1] > room[0], monotonic, early, moving, unsolved, scan, met
+        )
+
+    def _scanned(self, scan: Floats, count: int) -> Verdicts:
+        """By value and scenario. With `least`, a scenario that has passed keeps that verdict from then on."""
+        places = np.arange(len(scan) * count).reshape(len(scan), count)
+        everything = self._variants(np.repeat(scan, count), places.ravel() % count)  # checks the bounds
+        if not self.least:
+            return self.judge.verdicts(everything)[places]
+        rows = np.arange(count)
+        scanned = self._verdicts(np.full(count, scan[0]), rows)[places % count]
+        rows = rows[~scanned.passed[0]]
+        for k in range(1, len(scan)):
             if len(rows):
-                found, early = self._judge(self._variants(np.full(len(rows), value), rows))
-                margins[:, k:, rows], cut_off[:, k:, rows] = found[:, None], early[:, None]
-                rows = rows[found.min(axis=0) < 0]
-        return margins, cut_off
+                found = self._verdicts(np.full(len(rows), scan[k]), rows)
+                scanned[k:, rows] = found[np.newaxis, :]
+                rows = rows[~found.passed]
+        return scanned
 
-    def _close_in(
-        self, rows: Any, bracket: tuple[Floats, Floats], rooms: Any, low: float, high: float
-    ) -> tuple[Floats, Floats]:
-        """The value that just meets the limits, and one at which the binding limit shows."""
-        at_ends = list(rooms)
+    def _crossing(
+        self, rows: Any, ends: list[tuple[Floats, Verdicts]], low: float, high: float
+    ) -> tuple[Floats, Floats, Mask]:
+        """The value that just passes, one at which the binding limit shows, and whether the search failed.
 
-        def room(x: Floats, scenarios: Any) -> Floats:
-            if at_ends:  # its first two calls are for the ends, which the scan has solved
-                return np.asarray(at_ends.pop(0))
-            return np.asarray(self._judge(self._variants(x, scenarios.astype(np.intp)))[0].min(axis=0))
-
-        close = _CLOSE * self.experiment.tolerance
+        `ends` are the scanned values that pass and that do not, with their verdicts.
+        """
+        (inside, at_inside), (outside, at_outside) = ends
+        breached = at_outside.spare < 0
         share = _SHARPEST * min(1, (high - low) / max(abs(low), abs(high)))
-        tolerances = {"fatol": close, "xrtol": share, "xatol": _SHARPEST**2 * (high - low)}
-        root = find_root(room, bracket, args=(rows,), tolerances=tolerances)
-        left_meets, jumps = root.f_bracket[0] >= 0, np.abs(root.f_x) > close
-        meets, breaches = (np.where(left_meets, *ends) for ends in (root.bracket, root.bracket[::-1]))
-        return np.where(jumps, meets, root.x), np.where(jumps, breaches, root.x)
+        floor = _SHARPEST**2 * (high - low)
+
+        def closed_in(chosen: Any, bracket: Any, known: Any, share: float) -> Any:
+            def distance(x: Floats, k: Any) -> Floats:
+                if known:  # its first two calls are for the ends
+                    return np.asarray(known.pop(0))
+                k = k.astype(np.intp)
+                return self._distance(self._verdicts(x, rows[k]), breached[:, k])
+
+            tolerances = {"fatol": 1.0, "xrtol": share, "xatol": floor}
+            return find_root(distance, bracket, args=(chosen,), tolerances=tolerances)
+
+        at_ends = [self._distance(end, breached) for end in (at_inside, at_outside)]
+        root = closed_in(np.arange(len(rows)), (inside, outside), at_ends.copy(), share)
+        value, jumps = root.x.copy(), ~(np.abs(root.f_x) <= 1)
+        steep = jumps & (np.ptp(root.f_bracket, axis=0) < _STEEP * np.ptp(at_ends, axis=0))
+        if len(k := np.flatnonzero(steep & breached[~self.judge.limits.timed].any(axis=0))):
+            again = closed_in(k, [x[k] for x in root.bracket], [f[k] for f in root.f_bracket], _SHARPEST**2)
+            value[k], jumps[k] = again.x, ~(np.abs(again.f_x) <= 1)
+
+        beyond, failed = value.copy(), np.zeros(len(rows), bool)
+        if jumps.any():
+            edge = np.where(root.f_bracket[0] > 0, *root.bracket)[jumps]
+            grain = np.sign(inside - outside)[jumps] * (share * np.abs(edge) + floor)
+            safe = self._retreat(rows[jumps], edge, grain, low, high)
+            value[jumps] = np.where(np.isnan(safe), inside[jumps], safe)
+            failed[jumps] = ~(np.abs(safe - edge) <= _NEAR * np.abs(grain))
+            beyond[jumps] = np.clip(edge - _NEAR * grain, low, high)  # past the runs that graze a trigger
+        return value, beyond, failed
+
+    def _distance(self, verdicts: Verdicts, breached: Mask) -> Floats:
+        """From -1 to 1 where a scenario passes, and is close enough to a limit that was `breached`.
+
+        A time is never close enough, nor is a metric that rests on its limit: both can stay the same while
+        the parameter changes. Nor is a coarse solution. The root finder then goes on until it has the
+        parameter itself.
+        """
+        limits = self.judge.limits
+        steps = verdicts.spare / (FINE * self.judge.experiment.tolerance * np.abs(limits.weights)[:, None])
+        flat = limits.timed[:, None] | limits.touched(verdicts.margins) | verdicts.coarse
+        distances = np.select([steps < 0, ~breached, flat], [steps - 2, np.inf, steps + 2], steps - 1)
+        return np.asarray(distances.min(axis=0).clip(-_FARTHEST, _FARTHEST))
+
+    def _retreat(self, rows: Any, edge: Floats, grain: Floats, low: float, high: float) -> Floats:
+        """The solver's error moves a jump. So step back, twice as far as a sharper solution asks for."""
+        safe = np.full(len(rows), np.nan)
+        for grains in _RETREATS:
+            if len(left := np.flatnonzero(np.isnan(safe))):
+                tried = np.clip(edge[left] + grains * grain[left] * [[1], [2]], low, high)
+                verdicts = self._verdicts(tried.ravel(), np.tile(rows[left], 2), sharper=True)
+                safe[left] = np.where(verdicts.passed.reshape(2, -1).all(axis=0), tried[1], np.nan)
+        return safe
+
+    def _moving(self, values: Floats) -> Mask:
+        judge = self.judge
+        if "steady_deviation" not in judge.limits.values:
+            return np.zeros(len(values), bool)
+        variants = self._variants(values, np.arange(len(values)))
+        return still_moving(judge.experiment, variants, judge.workers, judge.executor)
+
+    def _verdicts(self, values: Floats, scenarios: Any, sharper: bool = False) -> Verdicts:
+        return self.judge.verdicts(self._variants(values, scenarios), sharper)
 
     def _variants(self, values: Floats, scenarios: Any) -> Variants:
         others = {} if self.others is None else self.others.columns(scenarios)
-        system, table = self.experiment.system, pd.DataFrame({**others, self.parameter: values}, copy=False)
+        system = self.judge.experiment.system
+        table = pd.DataFrame({**others, self.parameter: values}, copy=False)
 
         def place(row: int) -> str:
             return " within the bounds" + (
@@ -136,9 +211,3 @@ class Search:
             )
 
         return Variants(system, Table(system, table, place), self.params)
-
-    def _judge(self, variants: Variants) -> tuple[Floats, Any]:
-        columns = solving.measured(
-            self.experiment, variants.scenarios.count, variants.batch, self.workers, self.executor
-        )
-        return np.maximum(self.limits.margins(columns), _WORST_MARGIN), self.limits.cut_off(columns)

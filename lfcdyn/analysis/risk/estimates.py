@@ -27,6 +27,12 @@ def probability(happened: Any, confidence: float) -> Floats:
     return np.array([share, min(exact.low, share - error), max(exact.high, share + error)]).clip(0, 1)
 
 
+def probability_between(surely: Any, possibly: Any, confidence: float) -> Floats:
+    """The share of samples in which it `possibly` happened, in an interval that holds either way."""
+    least, most = probability(surely, confidence), probability(possibly, confidence)
+    return np.array([most[0], min(least[1], most[1]), max(least[2], most[2])])
+
+
 def quantiles(values: Floats, levels: Sequence[float]) -> Floats:
     """Of the runs that were solved. Nothing is interpolated, because a time may be infinite."""
     solved = values[~np.isnan(values)]

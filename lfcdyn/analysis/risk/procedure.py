@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import inspect
 import math
+import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +15,15 @@ import pandas as pd
 
 from lfcdyn.analysis import metrics as figures
 from lfcdyn.analysis.initial import starts
+from lfcdyn.analysis.limits import settling
 from lfcdyn.analysis.limits.criteria import Limits
+from lfcdyn.analysis.limits.judging import Judge
 from lfcdyn.analysis.risk import estimates
 from lfcdyn.analysis.risk.sampling import checked_count, drawn, inverses_of
 from lfcdyn.analysis.simulation import drivers
 from lfcdyn.analysis.studies import solving
+from lfcdyn.analysis.studies.experiment import Experiment
+from lfcdyn.analysis.studies.remote import checked_executor
 from lfcdyn.analysis.studies.scenarios import check_memory, scenarios_of
 from lfcdyn.analysis.studies.sweeping import experiment_on, sweep
 from lfcdyn.analysis.studies.variants import Variants
@@ -26,6 +32,7 @@ from lfcdyn.diagram import Diagram, Signal
 from lfcdyn.diagram.diagram import system_of
 from lfcdyn.diagram.parameters import Spec
 from lfcdyn.errors import LfcdynError, unknown, warn
+from lfcdyn.solver.contract import Status
 from lfcdyn.solver.program import Floats
 
 if TYPE_CHECKING:
@@ -59,8 +66,9 @@ def monte_carlo(
     """Sweep over parameters drawn from distributions, and say what the sample shows.
 
     The result is that of `sweep`, along `scenario`, with the count of runs that `failed` and each
-    metric's quantiles, such as `nadir_quantiles`. Limits add `breach` and its `probability`; a failed run
-    is a breach. That and the Sobol' indices lie along `estimate`: "value", "low" and "high".
+    metric's quantiles, such as `nadir_quantiles`. Limits add `breach` and its `probability`. That and
+    the Sobol' indices lie along `estimate`: "value", "low" and "high". A failed run counts as a breach, but
+    unless it diverged, "low" allows that it is none.
 
     >>> import lfcdyn as lf
     >>> from scipy import stats
@@ -81,7 +89,7 @@ def monte_carlo(
         nadir: The signal must not fall below this.
         peak: Nor rise above this.
         rocof: Nor change faster than this, either way.
-        steady_deviation: Nor end further than this from rest.
+        steady_deviation: Nor end further than this from rest. The result marks which runs have `settled`.
         recovery_time: A ceiling on the metric of that name, like the next two.
         settling_time: In s.
         time_outside: In s.
@@ -93,6 +101,8 @@ def monte_carlo(
         options: The other arguments of `sweep`, such as `times`, `params`, `executor` and `checkpoint`.
     """
     _check_options(options)
+    if np.ndim(sensitivity):
+        raise LfcdynError("sensitivity is True or False. The indices cover every parameter that is drawn.")
     limits = _limits(
         duration,
         options.get("window", figures.WINDOW),
@@ -119,9 +129,14 @@ def monte_carlo(
 
     first, second = drawn(inverses, count, sampling, seed)
     result = solved(first, "samples")
+    if rocof is not None and limits.window < figures.WINDOW:
+        result = _with_fine_rocof(diagram, first, result, limits, options)
     summary = _description(result, names, levels)
     if limits.values:
-        rest = {} if steady_deviation is None else {"start": _at_rest(diagram, first, result, options)}
+        rest = {}
+        if steady_deviation is not None:
+            rest["start"], settled = _start_and_end(diagram, first, result, options)
+            summary["settled"] = "scenario", settled
         summary |= _verdict(result, limits, rest, confidence)
     if sensitivity:
         further = solved(estimates.crossed(first, second), "sensitivity", times=None, keep=())
@@ -137,6 +152,8 @@ def _check_options(options: Mapping[str, Any]) -> None:
     known = [name for name in known if name not in ("scenarios", "options")]
     for name in options.keys() - known:
         raise unknown("argument", name, known, "of monte_carlo")
+    if not isinstance(folder := options.get("checkpoint"), str | os.PathLike | None):
+        raise LfcdynError(f'checkpoint is {folder!r:.60}. Give the path of a folder, such as "checkpoint".')
 
 
 def _limits(duration: float, window: float, **given: float | None) -> Limits:
@@ -161,7 +178,10 @@ def _check_sensitivity(parameters: int, count: int) -> None:
 def _description(result: xr.Dataset, names: Sequence[str], levels: list[float]) -> dict[str, Any]:
     failed = int((result["status"] != 0).sum())
     if failed:
-        warn(f"The {failed:,} failed runs count as breaches of any limit, and are left out of the quantiles.")
+        warn(
+            f"The {failed:,} failed runs count as breaches of any limit, and are left out of the quantiles."
+            " The interval of a probability allows that those which did not diverge may pass."
+        )
     spreads = {
         f"{name}_quantiles": (
             "quantile",
@@ -173,25 +193,55 @@ def _description(result: xr.Dataset, names: Sequence[str], levels: list[float]) 
     return {"failed": failed, "quantile": ("quantile", levels), **spreads}
 
 
-def _at_rest(diagram: Diagram, table: pd.DataFrame, result: xr.Dataset, options: Mapping[str, Any]) -> Floats:
-    """The signal before t = 0 in each scenario, which a sweep does not report."""
-    signal, band, window, tolerance = (result.attrs[k] for k in ("signal", "band", "window", "tolerance"))
-    method = options.get("method", "auto")
-    experiment = experiment_on(
-        diagram, options.get("inputs"), signal, ("start",), _INSTANT, band, window, tolerance, method
-    )
+def _study(
+    diagram: Diagram, table: pd.DataFrame, result: xr.Dataset, metric: str, options: Mapping[str, Any]
+) -> tuple[Experiment, Variants]:
+    """The samples of `result`, ready to be solved again for one metric."""
+    signal, *settings = (result.attrs[k] for k in ("signal", "duration", "band", "window", "tolerance"))
+    duration, band, window, tolerance = settings
+    inputs, method = options.get("inputs"), options.get("method", "auto")
+    experiment = experiment_on(diagram, inputs, signal, (metric,), duration, band, window, tolerance, method)
     variants = Variants(experiment.system, scenarios_of(experiment.system, table), options.get("params"))
     variants.values |= starts(experiment.system, variants.values, options.get("initial"))
+    return experiment, variants
+
+
+def _with_fine_rocof(
+    diagram: Diagram, table: pd.DataFrame, result: xr.Dataset, limits: Limits, options: Mapping[str, Any]
+) -> xr.Dataset:
+    """A short window magnifies the solver's error, which must not decide a breach."""
+    experiment, variants = _study(diagram, table, result, "rocof", options)
+    limit, executor = Limits({"rocof": limits.values["rocof"]}, limits.window), options.get("executor")
+    columns = {name: result[name].values for name in experiment.empty(0)}
     with Workers("Sweeping", options.get("threads"), False) as workers:
-        experiment = solving.planned(experiment, variants, workers)
-        return solving.measured(experiment, len(table), variants.batch, workers, None)["start"]
+        refined = Judge(experiment, limit, workers, checked_executor(executor)).refined(variants, columns)
+    return result.assign(rocof=result["rocof"].copy(data=refined["rocof"]))
+
+
+def _start_and_end(
+    diagram: Diagram, table: pd.DataFrame, result: xr.Dataset, options: Mapping[str, Any]
+) -> tuple[Floats, Any]:
+    """What a sweep does not report: the signal before t = 0, and whether it has settled at the end."""
+    experiment, variants = _study(diagram, table, result, "start", options)
+    with Workers("Sweeping", options.get("threads"), False) as workers:
+        at_rest = solving.planned(replace(experiment, duration=_INSTANT), variants, workers)
+        start = solving.measured(at_rest, len(table), variants.batch, workers, None)["start"]
+        moving = settling.still_moving(
+            experiment, variants, workers, checked_executor(options.get("executor"))
+        )
+    solved = result["status"].values == Status.OK
+    if (moving & solved).any():
+        warn(f"{(moving & solved).sum():,} samples have not settled, {settling.ADVICE}")
+    return start, solved & ~moving
 
 
 def _verdict(
     result: xr.Dataset, limits: Limits, rest: dict[str, Floats], confidence: float
 ) -> dict[str, Any]:
     columns = {str(name): variable.values for name, variable in result.variables.items()} | rest
-    breach = limits.margins(columns).min(axis=0) < 0
+    margins = limits.margins(columns)
+    breach = ((margins < 0) & ~limits.touched(margins)).any(axis=0)
+    unsolved = ~np.isin(columns["status"], [Status.OK, Status.DIVERGED])
     if (early := limits.cut_off(columns).any(axis=0) & ~breach).any():
         warn(
             f"{early.sum():,} samples pass, but end before their extreme, so the probability may be too low."
@@ -199,7 +249,7 @@ def _verdict(
         )
     return {
         "breach": ("scenario", breach),
-        "probability": ("estimate", estimates.probability(breach, confidence)),
+        "probability": ("estimate", estimates.probability_between(breach & ~unsolved, breach, confidence)),
         "estimate": ("estimate", estimates.PARTS),
     }
 

@@ -37,7 +37,7 @@ def inverses_of(system: System, distributions: Any) -> dict[str, Inverse]:
 
 
 def checked_count(samples: Any, sampling: str, sensitivity: bool) -> int:
-    if sampling not in _SAMPLINGS:
+    if not isinstance(sampling, str) or sampling not in _SAMPLINGS:
         raise unknown("sampling", sampling, _SAMPLINGS, "in lfcdyn")
     count = int(Spec(at_least=8 * GROUPS, whole=True).checked("samples", samples))
     if (sampling == "sobol" or sensitivity) and count.bit_count() != 1:
