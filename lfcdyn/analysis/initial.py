@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+import sympy as sp
+
+from lfcdyn.analysis.point import Point
 from lfcdyn.analysis.values import evaluate
 from lfcdyn.diagram.parameters import Spec
 from lfcdyn.diagram.primitives import Integrated, Stepped, Variable
@@ -26,18 +29,31 @@ def starts(system: System, values: Mapping[str, float], initial: Any) -> dict[st
     chosen = {}
     for path, given in initial.items():
         state = _state(system, path)
-        if start_of(state) in chosen:
+        if state in chosen:
             raise LfcdynError(f'initial gives the state "{state}" twice, once as "{path}". Leave one out.')
-        definition = system.definitions[state]
+        definition = system.as_written[state]
         limits = [evaluate(limit, values) for limit in definition.args[2:]]
         spec = Spec(at_least=limits[0], at_most=limits[1]) if isinstance(definition, Integrated) else Spec()
-        chosen[start_of(state)] = spec.checked(f'The initial value of "{path}"', given)
-    return chosen
+        chosen[state] = spec.checked(f'The initial value of "{path}"', given)
+    return {start_of(system.scaled.get(v, v)): x / _size(system, v, values) for v, x in chosen.items()}
+
+
+def _size(system: System, state: Variable, values: Mapping[str, float]) -> float:
+    """What the solver divides the state by."""
+    if state not in system.scaled:
+        return 1.0
+    point = Point({sp.Symbol(path): values[path] for path in system.parameters})
+    for variable, definition in system.definitions.items():
+        if variable.name.endswith("#size"):
+            point.values[variable] = point.value(definition)
+    return point.value(system.definitions[state] / system.scaled[state])
 
 
 def _state(system: System, path: str) -> Variable:
     """The state that `path` is, or is another name for."""
-    states = [v.name for v, d in system.definitions.items() if isinstance(d, Integrated | Stepped)]
+    states = [
+        path for path, v in system.signals.items() if isinstance(system.as_written[v], Integrated | Stepped)
+    ]
     variable = system.signals.get(path)
     while variable in system.definitions and variable.name not in states:
         variable = system.definitions[variable]

@@ -19,6 +19,7 @@ from lfcdyn.diagram.primitives import (
     Stepped,
     Variable,
 )
+from lfcdyn.diagram.scaling import rescale
 from lfcdyn.diagram.system import Parameter, System
 from lfcdyn.errors import LfcdynError, unknown
 
@@ -28,6 +29,7 @@ def flatten(netlist: Netlist, drivers: Mapping[str, Block]) -> System:
     flattener.add_netlist("", netlist, {})
     system = flattener.system
     finish(system, flattener.states)
+    rescale(system, flattener.states)
     system.outputs = [system.signal(name).name for name in netlist.outputs]
     for name in drivers.keys() - set(system.inputs):
         raise unknown("input", name, system.inputs)

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import sympy as sp
 
 from lfcdyn.diagram.block import Block, Equations, Rules
 from lfcdyn.diagram.parameters import parameter
 from lfcdyn.diagram.primitives import Expr, discrete_state, sampled, state
+from lfcdyn.diagram.scaling import size_fraction, state_space_sizes
 from lfcdyn.errors import LfcdynError
 
 
@@ -30,6 +31,8 @@ class _Linear(Block):
         num = [0] * (len(den) - len(num)) + [b / den[0] for b in num]
         den = [a / den[0] for a in den]
         x = [self._state(f"{prefix}{k}") for k in range(len(den) - 1)]
+        if not hasattr(self, "period"):
+            size_fraction(x, den)
         chain = [*x, 0]
         y = chain[0] + num[0] * u
         return y, {x[k]: chain[k + 1] + num[k + 1] * u - den[k + 1] * y for k in range(len(x))}
@@ -88,6 +91,8 @@ class StateSpace(_Linear):
     c: Any = parameter(ndim=2)
     d: Any = parameter(0.0, ndim=2)
 
+    _sizes: ClassVar[tuple[float | None, ...]] = ()
+
     def __post_init__(self) -> None:
         if _is_flat(self.c):
             object.__setattr__(self, "c", [list(self.c)])
@@ -109,12 +114,17 @@ class StateSpace(_Linear):
                     f"StateSpace.{name} must be {rows} by {columns}, to fit {states} state(s),"
                     f" {inputs} input(s) and {outputs} output(s)."
                 )
+        entries = (entry for matrix in (self.a, self.b, self.c) for row in matrix for entry in row)
+        if not hasattr(self, "period") and all(isinstance(entry, float) for entry in entries):
+            object.__setattr__(self, "_sizes", state_space_sizes(self.a, self.b, self.c))
 
     def _input_names(self) -> list[str]:
         return [f"u{k}" for k in range(len(self.b[0]))]
 
     def equations(self, *u: Expr) -> Equations:
         x = [self._state(f"x{k}") for k in range(len(self.a))]
+        for xk, size in zip(x, self._sizes, strict=False):
+            xk.size = size
         changes = {xk: _dot(a, x) + _dot(b, u) for xk, a, b in zip(x, self.a, self.b, strict=True)}
         return self._equations(
             [_dot(c, x) + _dot(d, u) for c, d in zip(self.c, self.d, strict=True)], changes

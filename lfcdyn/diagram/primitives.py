@@ -27,6 +27,7 @@ class State(sp.Dummy):
     lower: Expr
     upper: Expr
     period: Expr | None
+    size: Expr | None  # how many times larger than its block's signals it is, if it needs scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +150,7 @@ def state(
     """
     symbol = State(name)
     symbol.unit, symbol.initial, symbol.lower, symbol.upper = unit, initial, lower, upper
-    symbol.period = None
+    symbol.period = symbol.size = None
     return symbol
 
 

@@ -53,6 +53,7 @@ class System:
         loop_delays: Delays that alone keep a loop from being algebraic, and so cannot be zero.
         solved_loops: The variables of linear algebraic loops. `definitions` holds the solution, which does
             not read them all. So a signal among them can be cut or perturbed only in `as_written`.
+        scaled: For a state that is defined as its size times a scaled state, the latter.
         written: For each definition that was rewritten for the solver, the one that its block gave.
         derived: What analyses have worked out from this system, kept for as long as it lives.
     """
@@ -71,6 +72,7 @@ class System:
     samples: list[Samples] = field(default_factory=list)
     loop_delays: set[Variable] = field(default_factory=set)
     solved_loops: set[Variable] = field(default_factory=set)
+    scaled: dict[Variable, Variable] = field(default_factory=dict)
     written: dict[Variable, Expr] = field(default_factory=dict)
     derived: dict[Any, Any] = field(default_factory=dict)
 
