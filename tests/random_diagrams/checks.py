@@ -58,7 +58,10 @@ class Truth:
     def solutions(self, steps):
         if steps not in self._solutions:
             parts = max(round(steps * reference.GRAIN / self.recipe["duration"] / 3), 6)
-            self._solutions[steps] = [reference.solve(self.recipe, n) for n in (parts, 3 * parts + 1)]
+            self._solutions[steps] = [
+                reference.solve(self.recipe, parts, nudge=1e-9),
+                reference.solve(self.recipe, 3 * parts + 1, nudge=-1e-11),
+            ]
         return self._solutions[steps]
 
     def judge(self, found, measure, sizes, allowed):

@@ -52,7 +52,8 @@ class Value:
 class Circuit:
     """A recipe as the interpreter's operations. A method with a block's name gives that block's output."""
 
-    def __init__(self, recipe):
+    def __init__(self, recipe, nudge=0.0):
+        self.nudge = nudge
         self.duration, self.rows, self.points = recipe["duration"], [], []
         self.time = self.add(op.CLOCK)
         # A block's output can be read before it is made, so each starts as a stand-in.
@@ -136,7 +137,7 @@ class Circuit:
         return self.stairs(values[0], times, values) if hold else self.Lookup(self.time, times, values)
 
     def Sum(self, *u, signs):
-        return self.weighted(signs, u)
+        return self.weighted(signs, u) + self.nudge
 
     def Product(self, u, v, k):
         return k * (u * v)
@@ -289,9 +290,13 @@ class Solution:
     power: np.ndarray
 
 
-def solve(recipe, parts):
-    """Solve with `parts` steps to a `GRAIN`. Every value is NaN if a loop does not converge."""
-    circuit, step = Circuit(recipe), GRAIN / parts
+def solve(recipe, parts, nudge=0.0):
+    """Solve with `parts` steps to a `GRAIN`. Every value is NaN if a loop does not converge.
+
+    A tiny `nudge` is added to every sum. It shows where rounding decides the result, as in a loop that
+    rests at an unstable point.
+    """
+    circuit, step = Circuit(recipe, nudge), GRAIN / parts
     steps = round(recipe["duration"] / step)
     assert steps % OUTPUTS == 0, "the output times must fall on steps"
     rows = np.array(circuit.rows, float)[circuit.order]

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from random_diagrams import reference
+from random_diagrams.recipes import structure
 
 PERIODS = 0.1, 0.1, 0.2, 0.3, 0.3, 0.5, 0.6, 1.0, 2.0
 COMMON_PERIOD = 6
@@ -420,12 +421,12 @@ def recipes(salt=0):
 
 
 def drawn(count, seed):
-    """`count` different recipes, the same for the same seed."""
+    """`count` recipes that differ in their blocks or wiring, the same for the same seed."""
     found = {}
 
     @hypothesis.seed(seed)
     @hypothesis.settings(
-        max_examples=math.ceil(1.2 * count) + 5,
+        max_examples=math.ceil(1.4 * count) + 5,
         database=None,
         deadline=None,
         phases=[hypothesis.Phase.generate],
@@ -433,7 +434,7 @@ def drawn(count, seed):
     )
     @hypothesis.given(recipes(seed))
     def collect(recipe):
-        found[repr(recipe)] = recipe
+        found.setdefault(structure(recipe), recipe)
 
     collect()
     return list(found.values())[:count]
