@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 import sympy as sp
 
-from lfcdyn.diagram.parameters import Spec
+from lfcdyn.diagram.parameters import Spec, flag
 from lfcdyn.diagram.primitives import where
 from lfcdyn.diagram.signal import Signal, name_of
 from lfcdyn.diagram.system import System, owner
@@ -44,7 +44,8 @@ class Crossing:
     def __post_init__(self) -> None:
         object.__setattr__(self, "signal", name_of(self.signal))
         object.__setattr__(self, "level", Spec().checked("Crossing.level", self.level))
-        if self.direction not in _DIRECTIONS:
+        object.__setattr__(self, "stop", flag("Crossing.stop", self.stop))
+        if not isinstance(self.direction, str) or self.direction not in _DIRECTIONS:
             raise unknown("direction", self.direction, _DIRECTIONS, "for a crossing")
 
 

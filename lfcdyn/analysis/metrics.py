@@ -65,13 +65,15 @@ CUT_OFF_WITH = {
 def chosen(metrics: Iterable[str] | str | None) -> tuple[str, ...]:
     if metrics is None:
         return NAMES
-    names = tuple(dict.fromkeys([metrics] if isinstance(metrics, str) else metrics))
+    names = tuple(metrics) if isinstance(metrics, Iterable) and not isinstance(metrics, str) else (metrics,)
+    if not all(isinstance(name, str) for name in names):
+        raise LfcdynError(f'metrics is {metrics!r:.60}. Give a list of names, such as ["nadir", "rocof"].')
     if not names:
         raise LfcdynError("metrics is empty. Name at least one, or leave it out to get them all.")
     for name in names:
         if name not in NAMES:
             raise unknown("metric", name, NAMES, "in lfcdyn")
-    return names
+    return tuple(dict.fromkeys(names))
 
 
 def unit(metric: str, of_signal: str) -> str:

@@ -21,7 +21,7 @@ def plain_numbers(name: str, given: Any) -> NDArray[np.float64]:
         if array.dtype.kind in "mMc":
             raise TypeError("found times or complex numbers")
         numbers = array.astype(float, copy=False)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise LfcdynError(f"{name} must be a list of plain numbers: {error}.") from error
     return np.where(given.mask, np.nan, numbers) if isinstance(given, np.ma.MaskedArray) else numbers
 

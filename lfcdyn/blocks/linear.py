@@ -135,6 +135,7 @@ class PID(Block):
     tracking_time: float | None = parameter(None, unit="s", above=0)
 
     def __post_init__(self) -> None:
+        self._check_options()
         if self.anti_windup == "back-calculation" and self.tracking_time is None:
             object.__setattr__(self, "tracking_time", 1.0)
         super().__post_init__()

@@ -142,6 +142,7 @@ class Recording(Block):
     def __post_init__(self) -> None:
         if not isinstance(self.series, pd.Series) or self.series.empty:
             raise LfcdynError("Recording needs a pandas Series with at least one value.")
+        self._check_options()
         object.__setattr__(self, "series", self.series.copy())
         samples = self._samples()
         missing = ~np.isfinite(samples.values) | ~np.isfinite(samples.times)
@@ -169,4 +170,4 @@ class Recording(Block):
             raise LfcdynError(f"Recording needs numbers, indexed by seconds or times: {error}.") from error
 
     def equations(self) -> Equations:
-        return Equations(output=Recorded(0, int(self.hold), 0), unit=self.series.attrs.get("unit", ""))
+        return Equations(output=Recorded(0, int(bool(self.hold)), 0), unit=self.series.attrs.get("unit", ""))

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
-from lfcdyn.diagram.parameters import specs
+from lfcdyn.diagram.parameters import flag, specs
 from lfcdyn.diagram.primitives import Expr, Samples
 from lfcdyn.errors import LfcdynError, unknown
 
@@ -39,8 +39,8 @@ class Equations:
     unit: str = ""
 
 
-class _UnknownArgumentError(LfcdynError, TypeError):
-    """Python's own error for an unknown keyword is a TypeError."""
+class MisuseError(LfcdynError, TypeError):
+    """A refusal for which Python's own error would be a TypeError, such as that of an unknown keyword."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +69,23 @@ class Block:
 
     equations: ClassVar[Callable[..., Equations]]
 
-    def __new__(cls, *_: Any, **keywords: Any) -> Self:
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         if any(isinstance(value, dataclasses.Field) for value in vars(cls).values()):
             raise LfcdynError(f"{cls.__name__} declares parameters. Put @dataclass(frozen=True) above it.")
-        accepted = inspect.signature(cls.__init__).parameters
+        signature = inspect.signature(cls.__init__)
+        accepted = signature.parameters
         if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
             for name in keywords.keys() - accepted.keys():
                 error = unknown("parameter", name, list(accepted)[1:], f"in {cls.__name__}")
-                raise _UnknownArgumentError(str(error))
+                raise MisuseError(str(error))
+        if arguments or keywords:  # copying and unpickling give none
+            try:
+                signature.bind(None, *arguments, **keywords)
+            except TypeError as error:
+                names = ", ".join(list(accepted)[1:]) or "no parameters"
+                raise MisuseError(
+                    f"{cls.__name__}: {error}. It takes {names}. Its inputs go to Diagram.add."
+                ) from None
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
@@ -94,12 +103,26 @@ class Block:
 
     def _check_parameters(self) -> None:
         """Check each parameter's range, and store it as floats."""
+        if type(self).__module__.startswith("lfcdyn."):
+            self._check_options()
         for name, spec in specs(self).items():
-            value = getattr(self, name)
+            value, label = getattr(self, name), f"{type(self).__name__}.{name}"
             if isinstance(value, Block) and spec.varies:
-                continue
-            if value is not None or self.__dataclass_fields__[name].default is not None:
-                object.__setattr__(self, name, spec.checked(f"{type(self).__name__}.{name}", value))
+                if input_names(value)[1]:
+                    raise LfcdynError(
+                        f"{label} must be a number or a source, but {value!r:.60} needs an input."
+                    )
+            elif value is not None or self.__dataclass_fields__[name].default is not None:
+                object.__setattr__(self, name, spec.checked(label, value, symbolic=True))
+
+    def _check_options(self) -> None:
+        """Check the types of the fields that choose a structure. The rules check their values."""
+        for option in dataclasses.fields(self):
+            value, label = getattr(self, option.name), f"{type(self).__name__}.{option.name}"
+            if option.type is bool:
+                flag(label, value)
+            elif "Literal[" in str(option.type) and not isinstance(value, str | None):
+                raise LfcdynError(f"{label} must be the name of an option, as text, not {value!r:.60}.")
 
     def _input_names(self) -> list[str] | None:
         """The inputs, where their number depends on the parameters."""

@@ -130,7 +130,7 @@ class Diagram:
         return Signal(self, Variable(name))
 
     def __contains__(self, name: str) -> bool:
-        return name in self._netlist.entries
+        return isinstance(name, str) and name in self._netlist.entries
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_netlist": copy.copy(self._netlist), "_system": None}
@@ -148,6 +148,8 @@ class Diagram:
             raise LfcdynError(f'Duplicate name: "{name}" is already in this diagram. Choose another.')
 
     def _enter(self, name: str, entry: Entry) -> Signal:
+        if not isinstance(entry.unit, str | None):
+            raise LfcdynError(f'The unit of "{name}" must be text, such as "MW", not {entry.unit!r:.60}.')
         self._netlist.entries[name] = entry
         self._system = None
         return self[name]

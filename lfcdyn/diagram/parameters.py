@@ -43,8 +43,8 @@ class Spec:
         shown = "NaN" if math.isnan(value) else f"{value:g}"
         return LfcdynError(f"{name} is {shown}{place}. It must be {wanted}.")
 
-    def checked(self, name: str, value: Any, ndim: int | None = None) -> Any:
-        """`value` as a float, or as tuples of floats nested `ndim` deep."""
+    def checked(self, name: str, value: Any, ndim: int | None = None, symbolic: bool = False) -> Any:
+        """`value` as a float, or as tuples of floats nested `ndim` deep. If `symbolic`, formulas pass."""
         ndim = self.ndim if ndim is None else ndim
         if not ndim and type(value) is float and self.allows(value):
             return value
@@ -54,13 +54,18 @@ class Spec:
             value = value.tolist()
         if ndim:
             entries = value if isinstance(value, list | tuple | range) else [value]
-            return tuple(self.checked(f"{name}[{k}]", entry, ndim - 1) for k, entry in enumerate(entries))
-        if isinstance(value, sp.Expr) and value.free_symbols:
+            return tuple(
+                self.checked(f"{name}[{k}]", entry, ndim - 1, symbolic) for k, entry in enumerate(entries)
+            )
+        if symbolic and isinstance(value, sp.Expr) and value.free_symbols:
             return value  # a part of another block, whose own parameters are checked
-        if not isinstance(value, numbers.Real | sp.Expr):
+        if not isinstance(value, numbers.Real) and not (isinstance(value, sp.Expr) and _is_real(value)):
             hint = " To try several values, use lf.sweep." if isinstance(value, list | tuple) else ""
             raise LfcdynError(f"{name} must be a number, not {value!r:.60}.{hint}")
-        number = float(value)
+        try:
+            number = float(value)
+        except OverflowError:
+            number = -math.inf if value < 0 else math.inf
         if not self.allows(number):
             raise self.refusal(name, number)
         return number
@@ -73,6 +78,10 @@ class Spec:
         ]:
             if bound is not None:
                 yield words, holds, bound
+
+
+def _is_real(value: Any) -> bool:
+    return bool(value.is_number and value.is_extended_real)
 
 
 def parameter(
@@ -122,6 +131,17 @@ def map_entries(convert: Callable[[str, Any], Any], path: str, value: Any) -> An
 def positive(name: str, value: Any) -> float:
     """A function's argument that must be a finite number above zero."""
     return float(Spec(above=0).checked(name, value))
+
+
+def flag(name: str, value: Any) -> bool:
+    """An argument that must be true or false. Text such as "no" would count as true."""
+    if (
+        value is not None
+        and not isinstance(value, numbers.Real)
+        and type(value).__name__ not in ("bool", "bool_")
+    ):
+        raise LfcdynError(f"{name} must be True or False, not {value!r:.60}.")
+    return bool(value)
 
 
 def non_negative(name: str, value: Any) -> float:

@@ -42,7 +42,8 @@ def continental_europe(
     fcr = d.add("fcr", FCR(CE_REFERENCE_INCIDENT, activation_time, delay=1.5), df)
     ace = d.add("ace", AreaControlError(CE_FREQUENCY_BIAS), df)
     afrr = d.add("afrr", AFRR(CE_REFERENCE_INCIDENT, ramp=afrr_ramp), ace)
-    others = [d.add(name, reserve, df) for name, reserve in (reserves or {}).items()]
+    reserves = by_name("reserves", reserves, '{"fleet": grid.FCR(100)}')
+    others = [d.add(name, reserve, df) for name, reserve in reserves.items()]
     d.add("df", d.add("inertia", Inertia(inertia), sum(others, fcr + afrr + load - loss)))
     d.add("frequency", 50 + df)
     d.output(df)

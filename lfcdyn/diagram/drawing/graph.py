@@ -17,6 +17,8 @@ Shape = Literal[
     "block", "diagram", "gain", "sum", "product", "label", "constant", "input", "output", "missing", "end"
 ]
 
+_MOST_REPEATS = 3
+
 
 class Port(NamedTuple):
     """One output of a node, and so one signal. The only output of a block has no name."""
@@ -130,7 +132,7 @@ class _Graph:
     def _source(self, expression: Expr) -> Port:
         if isinstance(expression, Variable):
             return self.signal(expression.name)
-        if expression.is_Number:
+        if expression.is_number:
             return self.add(Node("constant", Face(formula=(number(expression),))), [])
         if expression not in self.known:
             self.known[expression] = (self._sum if expression.is_Add else self._product)(expression)
@@ -144,14 +146,27 @@ class _Graph:
         return self._gain(common, self.add(Node("sum"), inputs))
 
     def _product(self, expression: Expr) -> Port:
-        factor, rest = expression.as_coeff_Mul()
+        factor, rest = expression.as_independent(Variable, as_Add=False)
         if rest != expression:
             return self._scaled(factor, rest)
-        powers = [part.as_base_exp() for part in sorted(rest.as_ordered_factors(), key=self._written_at)]
+        powers = [_repeated(part) for part in sorted(rest.as_ordered_factors(), key=self._written_at)]
+        if powers == [(rest, 1)]:
+            return self._function(rest)
         inputs = [("÷" if n < 0 else "", self._source(base)) for base, n in powers for _ in range(abs(n))]
         if all(sign for sign, _ in inputs):
             inputs.insert(0, ("", self._source(factor)))
         return self.add(Node("product"), inputs)
+
+    def _function(self, expression: Expr) -> Port:
+        """A power, or an absolute value, which sympy may hold as the greater of u and -u."""
+        if not expression.is_Pow:
+            face = Face(kind="Absolute value", formula=("|u|",))
+            return self.add(Node("block", face), [("", self._source(expression.args[0]))])
+        sides = dict(zip("uv" if expression.base.free_symbols else "vu", expression.args, strict=True))
+        wired = {letter: side for letter, side in sides.items() if side.free_symbols}
+        formula = " ^ ".join(letter if letter in wired else number(side) for letter, side in sides.items())
+        inputs = [(letter if len(wired) > 1 else "", self._source(side)) for letter, side in wired.items()]
+        return self.add(Node("block", Face(kind="Power", formula=(formula,))), inputs)
 
     def _scaled(self, factor: Expr, rest: Expr) -> Port:
         return self._source(factor) if rest == 1 else self._gain(factor, self._source(rest))
@@ -165,6 +180,12 @@ class _Graph:
         """sympy forgets the order of terms, so they take that of their blocks."""
         names = (symbol.name.partition(".")[0] for symbol in term.free_symbols)
         return max((self.place[self.named[name]] for name in names if name in self.named), default=-1)
+
+
+def _repeated(factor: Expr) -> tuple[Expr, int]:
+    """A low whole power is drawn as a product, with one wire for each time that its base is a factor."""
+    base, exponent = factor.as_base_exp()
+    return (base, int(exponent)) if exponent.is_Integer and abs(exponent) <= _MOST_REPEATS else (factor, 1)
 
 
 def _wired_inputs(block: Block, entry: Entry) -> list[tuple[str, Expr]]:

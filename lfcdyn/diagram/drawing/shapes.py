@@ -102,6 +102,7 @@ def _rows(face: Face) -> list[_Row]:
         _Row(text(face.name, 0, 0, _NAME, font_weight="bold"), _BOLD * width_of(face.name, _NAME), 16),
         _Row(text(kind, 0, 0, _SMALL, fill=FAINT), width_of(kind, _SMALL), 15),
     ]
+    rows = rows if face.name else rows[1:]
     if face.formula:
         rows.append(_formula(face.formula))
     if face.curve:
