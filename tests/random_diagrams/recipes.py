@@ -23,7 +23,7 @@ _UNITS = {
     OUT: "value size amplitude std values initial lower upper width step high low y"
     " capacity load power recharge_power",
     TIME: "time start duration period tau times lead lag tf delay activation_time integration_time hold"
-    " release_time recovery_delay cycle pickup breaker_delay recharge_delay",
+    " release_time recovery_delay cycle pickup breaker_delay recharge_delay tracking_time",
     GAIN: "k kp num c d",
     RATE: "slope rate up down ramp",
     (-1, 1, -1): "ki",

@@ -156,7 +156,7 @@ class Circuit:
 
     def Lag(self, u, tau, rate=INF):
         if tau == 0:
-            return u
+            return self.RateLimiter(u, rate, rate)
         y = self.state()
         return self.close(y, self.Saturation(self.weighted([1 / tau, -1 / tau], [u, y]), -rate, rate))
 
@@ -175,10 +175,20 @@ class Circuit:
             self.close(state, self.weighted([*row, *gain], [*x, u]))
         return self.weighted([*c[0], d], [*x, u])
 
-    def PID(self, u, kp, ki, kd, tf, lower=-INF, upper=INF):
-        integral = self.Integrator(ki * u, lower=lower, upper=upper)
-        derivative = (u - self.Lag(u, tf)) * (kd / tf)
-        return self.Saturation(kp * u + integral + derivative, lower, upper)
+    def PID(self, u, kp, ki, kd, tf, lower=-INF, upper=INF, anti_windup=None, tracking_time=None):
+        integral, slope = self.state(), ki * u
+        total = kp * u + integral + (u - self.Lag(u, tf)) * (kd / tf)
+        output = self.Saturation(total, lower, upper)
+        if anti_windup == "back-calculation":
+            slope += (output - total) / tracking_time
+        elif (lower, upper) != (-INF, INF):
+            high, low = self.above(total - upper), self.above(lower - total)
+            if anti_windup is None:
+                high *= self.above(integral - max(upper, 0))
+                low *= self.above(min(lower, 0) - integral)
+            slope -= high * self.Saturation(slope, 0, INF) + low * self.Saturation(slope, -INF, 0)
+        self.close(integral, slope)
+        return output
 
     def Saturation(self, u, lower, upper):
         return u if (lower, upper) == (-INF, INF) else self.add(op.CLIP, u, a=lower, b=upper)

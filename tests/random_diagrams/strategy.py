@@ -21,8 +21,8 @@ from random_diagrams.recipes import structure
 PERIODS = 0.1, 0.1, 0.2, 0.3, 0.3, 0.5, 0.6, 1.0, 2.0
 COMMON_PERIOD = 6
 RESERVES = "FCR", "FCR", "FCR", "AFRR", "FFR", "LoadShedding", "Battery"
-LINEAR = "Gain", "Lag", "LeadLag", "TransferFunction", "StateSpace", "PID", "Integrator"
-NONLINEAR = "Saturation", "Deadband", "Quantizer", "Relay", "Lookup", "RateLimiter"
+LINEAR = "Gain", "Lag", "LeadLag", "TransferFunction", "StateSpace", "PID", "PID", "Integrator"
+NONLINEAR = "Saturation", "Deadband", "Quantizer", "Relay", "Lookup", "RateLimiter", "Abs", "Square"
 TIMED = "Delay", "SampleHold", "Discrete"
 JOINS = "Sum", "Product", "Min", "Max"
 ANY = *LINEAR, *NONLINEAR, *TIMED, *JOINS, "Delay", "FCR", "AFRR", "FFR", "LoadShedding", "Battery"
@@ -124,7 +124,8 @@ class Draft:
         return {"initial": self.pick(0, 0, 0, self.signed(0.01, 0.1))} | self.pick({}, self.limits())
 
     def Lag(self):
-        return {"tau": self.level(0.03, 5)} | self.pick({}, {}, {"rate": self.level(0.1, 2)})
+        tau = self.level(0.03, 5) if self.rng.random() < 0.95 else 0
+        return {"tau": tau} | self.pick({}, {}, {"rate": self.level(0.1, 2)})
 
     def LeadLag(self):
         return {"lead": self.signed(0.1, 2), "lag": self.level(0.2, 4)}
@@ -150,7 +151,11 @@ class Draft:
 
     def PID(self):
         gains = {"kp": self.level(), "ki": self.level(0.05, 1), "kd": self.pick(0, self.level(0.05, 0.5))}
-        return gains | {"tf": self.level(0.1, 0.5)} | self.pick({}, self.limits())
+        above_zero = {"lower": self.level(0.05, 0.3), "upper": self.level(0.5, 2)}
+        limits = self.pick({}, self.limits(), self.limits(), above_zero)
+        tracking = {"anti_windup": "back-calculation", "tracking_time": self.level()}
+        windup = self.pick({}, {"anti_windup": "conditional"}, tracking) if limits else {}
+        return gains | {"tf": self.level(0.1, 0.5)} | limits | windup
 
     def Discrete(self):
         pole, gain = self.level(0.3, 0.95), self.level(0.1, 0.6)
@@ -352,6 +357,27 @@ def delay_loop(d, u):
     return total
 
 
+def algebraic_loop(d, u):
+    """A linear loop with a direct path. Its gain is small, because the reference solves it by iteration."""
+    total = d.add("Sum", u, signs=[1])
+    kind, arguments = d.pick(
+        ("LeadLag", {"lead": d.signed(0.1, 1), "lag": d.level(1, 3)}),
+        (
+            "TransferFunction",
+            {"num": [d.signed(0.1, 0.6), d.level(), 1], "den": [d.level(1, 2), d.level(), 1]},
+        ),
+        ("StateSpace", d.StateSpace() | {"d": d.signed(0.2, 1)}),
+        ("PID", {"kp": d.level(0.2, 1), "ki": d.level(), "kd": 0, "tf": 0.1}),
+        ("Discrete", d.Discrete()),
+        ("Lag", {"tau": 0}),
+    )
+    output = d.add(kind, total, **arguments)
+    d.feed_back(total, d.add("Gain", output, k=d.signed(0.1, 0.4)))
+    if d.pick(True, False):
+        d.feed_back(total, d.add_any(NONLINEAR, d.add("Lag", output, tau=d.level())))
+    return output
+
+
 def samplers(d, u):
     if d.pick(True, False):
         return d.chain(TIMED, d.add("Lag", u), d.rng.randint(2, 4))
@@ -391,7 +417,16 @@ def asset(d, u):
 
 _QUIET = clock_feature, clock_feature, clock_feature, delayed_feature, delayed_feature, crest
 _SOURCES = *[plain_source] * 7, two_sources, two_sources, *_QUIET, measured_frequency, measured_frequency
-_BODIES = (*[open_chain, loop, area] * 2, sliding_loop, ringing_loop, delay_loop, samplers, two_rates, asset)
+_BODIES = (
+    *[open_chain, loop, area] * 2,
+    sliding_loop,
+    ringing_loop,
+    delay_loop,
+    algebraic_loop,
+    samplers,
+    two_rates,
+    asset,
+)
 
 
 def recipe_from(seed):
@@ -406,7 +441,8 @@ def recipe_from(seed):
         output = d.chain(ANY, body(d, source(d)), rng.choice([0, 0, 1]))
         probe = "Lag", {"tau": d.duration / 50}, output
         recipe = {"duration": d.duration, "blocks": d.blocks | {"y": probe}}
-        if 3 <= len(d.blocks) <= _MOST_BLOCKS and is_lively(recipe):
+        allowed = body is algebraic_loop or not reference.Circuit(recipe).algebraic
+        if 3 <= len(d.blocks) <= _MOST_BLOCKS and allowed and is_lively(recipe):
             return recipe
 
 
