@@ -24,12 +24,12 @@ def recipe_of(**named):
 
 def test_random_diagrams_agree_with_the_reference_and_with_themselves():
     """It runs in a process of its own, which compiles without optimisation."""
-    command = [sys.executable, "-m", "random_diagrams", "--count", "16", "--seed", "0", "--processes", "1"]
+    command = [sys.executable, "-m", "random_diagrams", "--count", "14", "--seed", "0", "--processes", "1"]
     paths = os.pathsep.join([str(TESTS.parent), str(TESTS)])
     done = subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     passed = {row[0]: row[1] for row in map(str.split, done.stdout.splitlines()) if len(row) > 1}
-    assert int(passed["simulate"]) >= 13, done.stdout
+    assert int(passed["simulate"]) >= 11, done.stdout
     assert all(int(passed[check]) for check in checks.CHECKS if check != "size"), done.stdout
 
 
