@@ -9,6 +9,7 @@ from scipy.special import lambertw
 
 import lfcdyn as lf
 from lfcdyn import blocks, grid
+from lfcdyn.analysis.linear.matrices import Matrices
 
 
 def feedback(*stages):
@@ -97,18 +98,55 @@ def test_a_discrete_loop_has_the_gain_margin_of_its_z_transform(signal):
     assert found.gain_margin == pytest.approx(4)  # z² - z + k has roots on the unit circle at k = 1
 
 
-def test_a_margin_near_the_sampling_frequency_comes_with_a_warning():
-    with pytest.warns(lf.LfcdynWarning, match='"s0" samples too slowly'):
-        loop(blocks.SampleHold(1), blocks.Integrator())
-    with pytest.warns(lf.LfcdynWarning, match='"afrr" samples too slowly'):
-        lf.loop(grid.continental_europe(inertia=19_333), "fcr")
-
-
 def test_the_response_has_every_delay_exactly():
     s = 1j * np.geomspace(0.001, 100, 11)
-    afrr = 26_700 * (0.1 + 1 / (200 * s)) * np.exp(-32 * s)
+    afrr = 26_700 * (0.1 + 1 / (200 * s)) * np.exp(-(30 + 0.005) * s)
     expected = 15_000 * np.exp(-1.5 * s) / (58_000 * s + 1980 + afrr)
-    assert lf.loop(grid.continental_europe(), "fcr").response(s.imag).to_numpy() == pytest.approx(expected)
+    found = lf.loop(grid.continental_europe(), "fcr", params={"afrr.period": 0.01})
+    assert found.response(s.imag).to_numpy() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("k", [0.5, 1.1, 3, -2])
+def test_a_delay_alone_has_its_gain_margin_and_its_line_of_poles(k):
+    found = loop(blocks.Gain(k), blocks.Delay(2))
+    assert found.gain_margin == pytest.approx(1 / abs(k))
+    assert found.poles.real == pytest.approx(math.log(abs(k)) / 2)
+
+
+@pytest.mark.parametrize("gain", [0.2, 2])
+def test_a_lead_with_a_delay_is_limited_by_its_gain_at_high_frequency(gain):
+    assert loop(blocks.Gain(gain), blocks.LeadLag(3, 1), blocks.Delay(2)).gain_margin == pytest.approx(
+        1 / (3 * gain)
+    )
+
+
+@pytest.mark.parametrize("fast", [blocks.Lag(1e-9), blocks.Lag(1e-20), blocks.Delay(1e-9)], ids=repr)
+@pytest.mark.parametrize("ki", [13.35, -13.35, -1e-3])
+def test_a_fast_part_does_not_change_the_verdict_on_a_slow_mode(fast, ki):
+    found = loop(fast, control.tf(ki, [1, 0]), control.tf(1, [58_000, 16_980]))
+    assert found.stable is (ki > 0)
+    assert found.poles[0] == pytest.approx(np.roots([58_000, 16_980, ki]).max())
+    assert found.gain_crossover == pytest.approx(abs(ki) / 16_980, rel=1e-4)
+
+
+@pytest.mark.parametrize("damping", [1e-2, -1e-2])
+def test_a_fast_lag_does_not_change_the_verdict_on_a_slow_swing(damping):
+    assert loop(blocks.Lag(1e-12), control.tf(1, [1e6, damping, 0])).stable is (damping > 0)
+
+
+def test_a_crossover_far_below_every_pole_and_delay_is_found():
+    found = loop(control.tf(1e-6, [1, 0]), blocks.Delay(1))
+    assert found.delay_margin == pytest.approx(math.pi / 2e-6 - 1)
+
+
+def test_a_repeated_pole_is_stable():
+    assert loop(control.tf(1, np.polysub(np.poly([-1] * 8), [1]))).stable
+
+
+def test_a_large_sparse_model_has_its_closed_form_response():
+    unit, s = np.eye(200), np.array([0.01j, 0.1j])
+    lags = Matrices(np.eye(200, k=-1) - unit, unit[:, :1], unit[-1:], np.zeros((1, 1)))
+    assert lags.response(s) == pytest.approx((1 + s) ** -200)
 
 
 def test_a_fast_loop_beside_a_long_delay_is_analysed():

@@ -12,11 +12,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lfcdyn import plot
+from lfcdyn.analysis.linear.holds import most_exact, warn_of_doubt
 from lfcdyn.analysis.linear.margins import Curve, frequencies, gain_margin, phase_margin
 from lfcdyn.analysis.linear.matrices import Complexes, Matrices, matrices_of
-from lfcdyn.analysis.linear.network import Kind, network_of
+from lfcdyn.analysis.linear.network import network_of
 from lfcdyn.analysis.linear.operating import At
-from lfcdyn.analysis.linear.poles import closed_loop, echo, poles_of
+from lfcdyn.analysis.linear.poles import closed_loop, echo, echo_limit, poles_of
+from lfcdyn.analysis.linear.sampled import SampledLoop
+from lfcdyn.analysis.linear.spectrum import Spectrum
 from lfcdyn.diagram import Diagram, Signal
 from lfcdyn.diagram.system import owner
 from lfcdyn.errors import LfcdynError, warn
@@ -24,13 +27,12 @@ from lfcdyn.errors import LfcdynError, warn
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ROUNDING = 1e-12  # of the fastest pole
-_SAMPLING_ERROR = 0.05  # of L
+_BELOW_ECHO = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """The feedback through one signal, with exact delays. The closed loop's poles are where L(s) = -1.
+    """The feedback through one signal, with exact delays and samplers. L = -1 at the closed loop's poles.
 
     Attributes:
         signal: Where the loop was opened.
@@ -43,7 +45,7 @@ class Loop:
         gain_crossover: The frequency of the phase margin, in rad/s.
         phase_crossover: The frequency of the gain margin, in rad/s.
         poles: Of the closed loop, in 1/s, rightmost first. Delays give endless poles: these are the
-            unstable ones and those nearest to the origin.
+            unstable ones and those nearest to the origin. A pole z of a sampled loop is log(z) / period.
     """
 
     signal: str
@@ -85,7 +87,8 @@ class Loop:
     def _decades(self) -> np.ndarray:
         omega = self._curve.omega
         about = list(self._marks().values()) or [abs(pole) for pole in self.poles[:4] if abs(pole) > omega[0]]
-        low, high = min(about, default=1) / 100, max(about, default=1) * 10
+        high = min(max(about, default=1) * 10, omega[-1])
+        low = min([*about, high / 10]) / 100
         return np.union1d(omega[(low < omega) & (omega < high)], [*np.geomspace(low, high, 600), *about])
 
 
@@ -107,42 +110,94 @@ def loop(
     """
     if not isinstance(signal, str | Signal):
         raise LfcdynError(f"loop opens one signal, not {signal!r:.60}. Give its name.")
-    network = network_of(diagram, signal, signal, params, at, opened=True).pruned(by_value=True)
+    network = network_of(diagram, signal, signal, params, at, opened=True)
     name = owner(network.inputs[0])
-    if not network.nodes[network.outputs[0]].gains:
+    if not network.pruned(by_value=True).nodes[network.outputs[0]].gains:
         raise LfcdynError(
             f'No feedback passes through "{name}" at this operating point. Choose a block\'s output that is'
             " in a loop, with no gain of zero in it."
         )
-    opened = matrices_of(network)
-    result = _analysed(name, opened)
-    _warn_of_sampling(result, opened)
+    result, exact_from, reason = most_exact(network, lambda opened: _sampled(name, opened))
+    result = result or _continuous(name, matrices_of(network))
+    if reason:
+        omega = result.gain_crossover, result.phase_crossover
+        warn_of_doubt(network, exact_from, reason, omega, result._curve.distance())
     return result
 
 
-def _analysed(name: str, opened: Matrices) -> Loop:
-    closed = closed_loop(opened)
-    omega = frequencies(opened, closed)
-    poles = poles_of(closed, omega)
-    curve = Curve.traced(_Response(opened), omega, opened.times.sum())
-    unstable = _count_unstable(poles, curve)
-    stable = not unstable and echo(closed) < 1
-    factor, phase_crossover = gain_margin(curve, max(unstable, not stable))
+def _sampled(name: str, opened: Matrices) -> Loop:
+    found = SampledLoop(name, opened)
+    delay = found.delay_margin() if found.stable else 0.0
+    return _loop(name, found.stable, found.gain_margin(), delay, found.spectrum, found.curve)
+
+
+def _continuous(name: str, opened: Matrices) -> Loop:
+    spectrum, curve, unstable = _judged(opened)
+    stable = not unstable and echo(closed_loop(opened)) < 1
     crossovers, lags = curve.gain_crossovers()
-    shift, gain_crossover = phase_margin(crossovers, lags)
     any_delay_is_fatal = not stable or abs(curve.values[-1]) >= 1
+    delay = 0.0 if any_delay_is_fatal else float(np.min(lags / crossovers, initial=math.inf))
+    return _loop(name, stable, _gain_margin(opened, curve, unstable), delay, spectrum, curve)
+
+
+def _loop(
+    name: str, stable: bool, gain: tuple[float, float], delay: float, spectrum: Spectrum, curve: Curve
+) -> Loop:
+    if spectrum.blurred.any() and not spectrum.grows:
+        warn(
+            f'Rounding hides whether the loop at "{name}" is stable: its pole near'
+            f" {spectrum.poles[spectrum.blurred][0]:.3g} could lie on either side. Split any transfer"
+            " function of high order into sections, or give it as a state space."
+        )
+    shift, gain_crossover = phase_margin(*curve.gain_crossovers())
     return Loop(
         signal=name,
         stable=stable,
-        gain_margin=factor,
+        gain_margin=gain[0],
         phase_margin=shift if stable else -shift,
-        delay_margin=0.0 if any_delay_is_fatal else float(np.min(lags / crossovers, initial=math.inf)),
+        delay_margin=delay,
         modulus_margin=curve.distance() if stable else 0.0,
         gain_crossover=gain_crossover,
-        phase_crossover=phase_crossover,
-        poles=poles,
+        phase_crossover=gain[1],
+        poles=spectrum.poles,
         _curve=curve,
     )
+
+
+def _judged(opened: Matrices) -> tuple[Spectrum, Curve, int]:
+    """The poles of a continuous loop, its response, and the number of poles that are unstable.
+
+    A pole at the origin counts only if 1 + L is zero there. Otherwise it is a conserved quantity.
+    """
+    closed = closed_loop(opened)
+    omega = frequencies(opened, closed)
+    spectrum = poles_of(closed, omega)
+    curve = Curve.traced(_Response(opened), omega, opened.times.sum())
+    nearest, further = abs(1 + curve.response(curve.omega[0] * np.array([1, 10])))
+    return spectrum, curve, spectrum.lasting + int(spectrum.at_origin.any() and nearest < further / 2)
+
+
+def _gain_margin(opened: Matrices, curve: Curve, unstable: int) -> tuple[float, float]:
+    """Where a jump no longer dies out, endless poles are unstable. So they are counted at a lower gain."""
+    limit = echo_limit(opened)
+    if limit > 1:
+        factor, omega = gain_margin(curve, unstable)
+        if factor <= limit * (1 + 1e-9):
+            return factor, omega
+        if unstable:
+            return math.nan, math.nan
+        return (limit, math.inf) if limit < math.inf else (factor, omega)
+    if not limit:
+        return math.nan, math.nan
+    lower = _BELOW_ECHO * limit
+    _, curve, unstable = _judged(opened.scaled(lower))
+    if unstable:
+        factor, omega = gain_margin(curve, unstable)
+        return (lower * factor, omega) if lower * factor < limit else (math.nan, math.nan)
+    omegas, factors, _ = curve.phase_crossovers()
+    edges = [(lower * f, w) for f, w in zip(factors, omegas, strict=True) if f > 1] + [(limit, math.inf)]
+    factor, omega = min(edges, key=lambda edge: (round(math.log(edge[0]), 9), edge[1]))
+    return float(factor), float(omega)
 
 
 @dataclass(frozen=True)
@@ -153,27 +208,3 @@ class _Response:
 
     def __call__(self, omega: np.ndarray) -> Complexes:
         return -self.opened.response(1j * omega)
-
-
-def _count_unstable(poles: Complexes, curve: Curve) -> int:
-    """A pole at the origin counts only if 1 + L is zero there. Otherwise it is a conserved quantity."""
-    rounding = _ROUNDING * np.max(abs(poles), initial=0)
-    nearest, further = abs(1 + curve.response(curve.omega[0] * np.array([1, 10])))
-    at_origin = abs(poles) <= rounding
-    return int(np.sum((poles.real >= -rounding) & ~at_origin)) + int(
-        at_origin.any() and nearest < further / 2
-    )
-
-
-def _warn_of_sampling(result: Loop, opened: Matrices) -> None:
-    """Half a period of delay is a fair picture of a sampler only well below its Nyquist frequency."""
-    periods = np.array([2 * delay.time * (delay.kind is Kind.HOLD) for delay in opened.delays])
-    for omega in result.gain_crossover, result.phase_crossover:
-        if periods.any() and 0 < omega < math.inf:
-            doubt = np.minimum((omega * periods / 4) ** 2, 1)  # the hold's droop, and the nearest alias
-            whole, certain = (opened.response(np.array([1j * omega]), share)[0] for share in (1, 1 - doubt))
-            if abs(certain / whole - 1) > _SAMPLING_ERROR:
-                warn(
-                    f'"{opened.delays[doubt.argmax()].signal}" samples too slowly for the margin at'
-                    f" {omega:.3g} rad/s to be more than a guide. Check it with simulate."
-                )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lfcdyn.analysis.linear.matrices import Complexes, Floats, Matrices
+from lfcdyn.analysis.linear.spectrum import Spectrum
 
 Response = Callable[[Floats], Complexes]
 
@@ -21,10 +22,14 @@ _NEGLIGIBLE = 1e-12
 
 def frequencies(*systems: Matrices) -> Floats:
     """Points in rad/s that follow every resonance of the `systems`, and every turn of their delays."""
-    times = systems[0].times
-    poles = np.concatenate([np.linalg.eigvals(system.a) for system in systems]).astype(complex)
+    lagged = [systems[-1].lagged()] if systems[-1].delays else []
+    spectra = [Spectrum.of_flow(system.a) for system in [*systems, *lagged]]
+    return frequencies_about(np.concatenate([s.poles[~s.at_origin] for s in spectra]), systems[0].times)
+
+
+def frequencies_about(poles: Complexes, times: Floats) -> Floats:
+    """The same for `poles` that are not at the origin, and for delays of `times`."""
     rates = np.concatenate([abs(poles), 1 / times, [1.0]])
-    rates = rates[rates > _NEGLIGIBLE * rates.max()]
     low, high = np.log10(rates.min() / _BEYOND), np.log10(rates.max() * _BEYOND)
     widths = np.maximum(abs(poles.real), 1e-7 * abs(poles))
     omega = np.concatenate(
@@ -115,7 +120,7 @@ def gain_margin(curve: Curve, unstable_poles: int) -> tuple[float, float]:
         omega, factors = omega[cures], factors[cures]
     if not len(factors):
         return math.nan if unstable_poles else math.inf, math.nan
-    k = np.argmin(abs(np.log(factors)))
+    k = np.lexsort((omega, abs(np.log(factors)).round(9)))[0]
     return float(factors[k]), float(omega[k])
 
 

@@ -1,13 +1,16 @@
 """A network in numbers: a state space with some of its outputs fed back through delays."""
 
+import math
 from dataclasses import dataclass, replace
 from graphlib import TopologicalSorter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from lfcdyn.analysis.linear.network import Kind, Network
+from lfcdyn.analysis.linear.network import Kind, Network, upstream
 from lfcdyn.diagram.system import owner
 from lfcdyn.errors import LfcdynError
 
@@ -15,6 +18,7 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[Any]
 
 _MOST_ENTRIES = 2**20  # in one batch of matrices
+_MOST_DENSE_STATES = 120
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,11 @@ class Delay:
     signal: str
     time: float
     kind: Kind
+
+    @property
+    def ticks(self) -> bool:
+        """Whether it is a sampler or a discrete state, whose `time` is its period."""
+        return self.kind in (Kind.SAMPLE, Kind.TICK)
 
 
 @dataclass(frozen=True)
@@ -39,9 +48,19 @@ class Matrices:
     def times(self) -> Floats:
         return np.array([delay.time for delay in self.delays])
 
+    def is_fed_back(self, k: int, *, through_samplers: bool = True) -> bool:
+        """Whether a path leads from input k to output k, through the states and the other delays."""
+        n, whole = len(self.a), np.block([[self.a, self.b], [self.c, self.d]])
+        ports = [n + j for j, delay in enumerate(self.delays) if through_samplers or not delay.ticks]
+        graph = {v: np.flatnonzero(whole[v]).tolist() for v in [*range(n), *ports]}
+        return n + k in upstream(graph, np.flatnonzero(whole[n + k]).tolist())
+
     def ports(self, s: Complexes) -> Complexes:
         """The matrix from every input to every output at each s, with the delays left open."""
         size = len(self.a)
+        if len(s) and size > _MOST_DENSE_STATES and np.count_nonzero(self.a) < 10 * size:
+            a, unit = sparse.csc_array(self.a), sparse.eye_array(size, format="csc")
+            return np.array([self.c @ _solved_sparse(complex(at) * unit - a, self.b) for at in s]) + self.d
         batches = np.array_split(s, 1 + len(s) * size**2 // _MOST_ENTRIES)
         states = [solved(batch[:, None, None] * np.eye(size) - self.a, self.b) for batch in batches]
         return self.c @ np.concatenate(states) + self.d
@@ -53,12 +72,24 @@ class Matrices:
         delayed = solved(np.eye(n) - late * g[:, :n, :n], late * g[:, :n, -1:])
         return g[:, -1, -1] + (g[:, -1:, :n] @ delayed)[:, 0, 0]
 
+    def scaled(self, gain: float) -> "Matrices":
+        """With the last input multiplied by `gain`."""
+        gains = np.append(np.ones(self.b.shape[1] - 1), gain)
+        return replace(self, b=self.b * gains, d=self.d * gains)
+
     def approximated(self, k: int, order: int) -> "Matrices":
         """With delay k replaced by its Padé approximant."""
         delay = self.delays[k]
         prefix = f"{delay.signal}.{'hold' if delay.kind is Kind.HOLD else 'delay'}"
         names = (delay.signal,) if delay.kind is Kind.TICK else tuple(f"{prefix}{j}" for j in range(order))
         return self.closed(k, replace(pade(delay.time, order), states=names))
+
+    def lagged(self) -> "Matrices":
+        """With a first-order lag in place of each delay and sampler, which keeps the slow poles."""
+        result = self
+        for time in self.times:
+            result = result.closed(0, _split(np.array([[-1 / time, 1 / time], [1, 0]]), ("lag",)))
+        return result
 
     def closed(self, k: int, link: "Matrices") -> "Matrices":
         """With output k fed to input k through `link`."""
@@ -80,8 +111,13 @@ class Matrices:
         return _split(whole, self.states + link.states, self.delays[:k] + self.delays[k + 1 :])
 
 
-def matrices_of(network: Network) -> Matrices:
-    """Discrete states become continuous by Tustin's rule, which is the first Padé approximant of 1 / z."""
+def matrices_of(network: Network, exact_from: float = math.inf) -> Matrices:
+    """What lies between the inputs and the outputs. Samplers with a period from `exact_from` up are ports.
+
+    Each faster one becomes half a period of delay, and its discrete states become continuous by Tustin's
+    rule, which is the first Padé approximant of 1 / z.
+    """
+    network = network.averaged(exact_from).pruned(by_value=True)
     nodes = network.nodes
     states = [v for v, node in nodes.items() if node.kind is Kind.STATE]
     delays = [v for v, node in nodes.items() if node.kind is not Kind.SUM and network.number(node.time) > 0]
@@ -101,7 +137,7 @@ def matrices_of(network: Network) -> Matrices:
         tuple(Delay(owner(v), network.number(nodes[v].time), nodes[v].kind) for v in delays),
     )
     for k in reversed(range(len(delays))):
-        if matrices.delays[k].kind is Kind.TICK:
+        if matrices.delays[k].kind is Kind.TICK and matrices.delays[k].time < exact_from:
             matrices = matrices.approximated(k, 1)
     return matrices
 
@@ -128,6 +164,13 @@ def solved(matrices: Complexes, right: Any) -> Complexes:
         result = np.full(right.shape, np.nan, complex)
         result[regular] = np.linalg.solve(matrices[regular], right[regular])
         return result
+
+
+def _solved_sparse(matrix: Any, right: Floats) -> Complexes:
+    try:
+        return splu(matrix).solve(right.astype(complex))
+    except RuntimeError:  # exactly on a pole
+        return np.full(right.shape, np.nan, complex)
 
 
 def _split(whole: Floats, states: tuple[str, ...] = (), delays: tuple[Delay, ...] = ()) -> Matrices:

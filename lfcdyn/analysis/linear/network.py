@@ -3,8 +3,8 @@
 import enum
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import sympy as sp
 
@@ -22,6 +22,7 @@ from lfcdyn.errors import LfcdynError, warn
 Gains = dict[Variable, Expr]
 Graph = Mapping[Variable, Collection[Variable]]
 """What each variable reads."""
+Name = TypeVar("Name")
 
 _STILL = 1e-9
 
@@ -34,6 +35,7 @@ class Kind(enum.Enum):
     DELAY = enum.auto()  # exp(-s · time)
     HOLD = enum.auto()  # the same, for the half period that stands in for a sampler
     TICK = enum.auto()  # 1 / z, with a period of `time`
+    SAMPLE = enum.auto()  # a sampler with a zero-order hold, likewise
 
 
 @dataclass
@@ -57,6 +59,24 @@ class Network:
 
     def number(self, e: Expr) -> float:
         return self.operating.point.value(e)
+
+    @property
+    def periods(self) -> list[float]:
+        """Of the samplers and discrete states, shortest first."""
+        return sorted({node.clock for node in self.nodes.values() if node.clock and node.gains})
+
+    def block_of(self, signal: str) -> str:
+        """The discrete system of which `signal` is a state, or else `signal`."""
+        block = signal.rpartition(".")[0]
+        return block if any(node.clock and owner(v) == block for v, node in self.nodes.items()) else signal
+
+    def averaged(self, below: float = math.inf) -> "Network":
+        """With half a period of delay in place of each sampler whose period is `below`."""
+        network = replace(self, nodes={v: replace(node) for v, node in self.nodes.items()})
+        for variable, node in self.nodes.items():
+            if node.clock and node.clock < below and node.gains:
+                _add_holds(network, variable)
+        return network
 
     def pruned(self, *, by_value: bool) -> "Network":
         """Only what lies on a path from an input to an output. With `by_value`, a gain of 0.0 is no path."""
@@ -82,7 +102,7 @@ class Network:
             )
 
 
-def upstream(graph: Graph, ends: Iterable[Variable]) -> set[Variable]:
+def upstream(graph: Mapping[Name, Collection[Name]], ends: Iterable[Name]) -> set[Name]:
     found, waiting = set(), list(ends)
     while waiting:
         if (variable := waiting.pop()) not in found:
@@ -125,8 +145,6 @@ def network_of(
             caveats |= {(reader, u): s for u, s in slopes.items() if s.caveats}
     _attach(network, starts, ends, opened)
     _warn_of_caveats(network, caveats)
-    for variable in [v for v, node in network.nodes.items() if node.clock and node.gains]:
-        _add_holds(network, variable)
     return network
 
 
@@ -175,7 +193,7 @@ def _add(network: Network, variable: Variable, definition: Expr, gains: Gains) -
     elif isinstance(definition, p.Delayed):
         node = Node(Kind.DELAY, gains, definition.args[1])
     elif isinstance(definition, p.Sampled | p.Stepped):
-        kind, period = Kind.TICK if isinstance(definition, p.Stepped) else Kind.SUM, definition.args[-1]
+        kind, period = Kind.TICK if isinstance(definition, p.Stepped) else Kind.SAMPLE, definition.args[-1]
         node = Node(kind, gains, period, network.number(period))
     else:
         node = Node(Kind.SUM, gains)
@@ -239,3 +257,5 @@ def _add_holds(network: Network, variable: Variable) -> None:
     name = next((v for v, existing in nodes.items() if existing == hold), _inner(variable, "hold"))
     nodes[name] = hold
     node.gains = ticking | {name: weight}
+    if node.kind is Kind.SAMPLE:
+        node.kind = Kind.SUM

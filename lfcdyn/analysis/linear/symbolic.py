@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy as sp
 
+from lfcdyn.analysis.linear.holds import check_continuous
 from lfcdyn.analysis.linear.network import Gains, Kind, Network, network_of
 from lfcdyn.analysis.linear.operating import At
 from lfcdyn.analysis.values import checked_values
@@ -45,6 +46,8 @@ def transfer_function(
     network = network_of(diagram, input, output, params, at)
     if len(network.inputs) > 1 or len(network.outputs) > 1:
         raise LfcdynError("transfer_function takes one input and one output. Call it for each pair.")
+    check_continuous(network, None)
+    network = network.averaged()
     zeros = _zeros_of_matrices(diagram, params)
     for node in network.nodes.values():
         node.gains = {u: network.operating.in_parameters(g).xreplace(zeros) for u, g in node.gains.items()}
