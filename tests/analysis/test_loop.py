@@ -149,6 +149,22 @@ def test_a_large_sparse_model_has_its_closed_form_response():
     assert lags.response(s) == pytest.approx((1 + s) ** -200)
 
 
+@pytest.mark.parametrize("signal", ["s0", "y"])
+def test_an_algebraic_loop_can_be_opened_and_perturbed_at_any_signal(signal):
+    d, g = feedback(control.tf([0.25, 0.5], [1, 0]), blocks.Gain(2)), control.tf([0.5, 1], [1, 0])
+    found = lf.loop(d, signal)
+    assert found.response([0.3]).item() == pytest.approx(g(0.3j))
+    assert (found.phase_margin, *found.poles) == pytest.approx((120, -2 / 3))
+    assert lf.linearize(d, signal, signal)(0.3j) == pytest.approx(1 / (1 + g(0.3j)))
+    formula = lf.transfer_function(d, signal, signal).subs({**d.parameters, "s": 0.3j})
+    assert complex(formula) == pytest.approx(1 / (1 + g(0.3j)))
+
+
+def test_an_algebraic_loop_with_a_gain_above_one_takes_no_delay():
+    found = loop(control.tf([2, 1], [1, 3]))
+    assert (found.stable, found.delay_margin) == (True, 0)
+
+
 def test_a_fast_loop_beside_a_long_delay_is_analysed():
     d = grid.continental_europe(reserves={"fast": grid.FCR(1e6, activation_time=0, delay=0.01)})
     assert lf.loop(d, "fast").delay_margin == pytest.approx(math.pi / 2 * 58_000 / 5e6 - 0.01, rel=0.02)

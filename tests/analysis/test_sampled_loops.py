@@ -124,6 +124,15 @@ def test_a_sampled_loop_that_drifts_is_not_stable():
     assert not loop(blocks.Gain(-1), blocks.SampleHold(1), blocks.Lag(1)).stable
 
 
+@pytest.mark.parametrize("num", [[0.5, 0.2], [2, 1], [-0.5, 0.7]])
+def test_an_algebraic_loop_through_a_discrete_system_is_solved_at_each_tick(num):
+    pulse = control.tf(num, [1, -1], 1)
+    found, z = loop(pulse), np.exp(0.3j)
+    assert found.stable
+    assert found.response([0.3]).item() == pytest.approx(pulse(z))
+    assert lf.linearize(feedback(pulse), "r", "y", dt=1)(z) == pytest.approx(control.feedback(pulse)(z))
+
+
 def test_the_discrete_model_is_that_of_python_control():
     g = lf.linearize(feedback(LATE_INTEGRAL, PLANT), "r", "y", dt=4)
     z = np.exp(1j * np.array([0.01, 1, 3]))
@@ -169,7 +178,7 @@ def test_the_delay_margin_sees_a_resonance_that_the_sampler_aliases():
         return np.sort(abs(control.feedback(controller * pulse).poles()))[-1]
 
     margin = loop(controller, plant).delay_margin
-    assert all(radius(delay) < 1 for delay in np.linspace(0, 0.999 * margin, 20))
+    assert all(radius(delay) < 1 for delay in np.linspace(0, 0.999 * margin, 30))
     assert radius(1.001 * margin) > 1
     assert margin < 10  # the slow crossover alone allows more than 40 s
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lfcdyn.analysis.linear.matrices import Delay, Floats, Matrices
+from lfcdyn.analysis.linear.matrices import Delay, Floats, Matrices, round_loops
 from lfcdyn.analysis.linear.network import Kind
 from lfcdyn.errors import LfcdynError
 
@@ -99,7 +99,7 @@ class Schedule:
         self._held = sorted({(t.source, t.lag) for t in terms if t.reader < n <= t.source})
         self.flow = self._flow([t for t in terms if t.reader < n], system.states)
         self._reads = self._readings([t for t in terms if t.reader >= n], system.states)
-        self._ticks = self._in_order()
+        self._ticks = self._coinciding()
         self._memory = self._past_samples(most_samples + len(self.samplers))
 
     def lifted(self, order: Callable[[float], int], *, ports: bool = True) -> Lifted:
@@ -116,16 +116,21 @@ class Schedule:
         slopes = np.block([[flow.a, flow.b], [np.zeros((len(self._held), n + len(self._held)))]])
         change = cache(lambda span: _expm1(slopes * self._seconds(span))[:n])
 
+        together = cache(self._together)
+
         def held(source: int, time: int) -> Floats:
             return samples[source, self._clocks[source].tick(time)]
 
         instants = self._instants()
         with np.errstate(all="ignore"):
             for time, until in zip(instants, [*instants[1:], self._end], strict=True):
-                for v in self._ticks.get(time, ()):
-                    sample = added.get((v, time), np.zeros(len(unit)))
+                ticking, fresh = self._ticks.get(time, ()), []
+                for v in ticking:
+                    fresh.append(added.get((v, time), np.zeros(len(unit))))
                     for _, u, lag, gain in self._reads[v]:
-                        sample = sample + gain * (x[u] if u < self._size else held(u, time - lag))
+                        if lag or u not in ticking:
+                            fresh[-1] = fresh[-1] + gain * (x[u] if u < self._size else held(u, time - lag))
+                for v, sample in zip(ticking, together(ticking) @ fresh if fresh else (), strict=True):
                     samples[v, self._clocks[v].tick(time)] = sample
                 x = x + change(until - time) @ np.vstack([x, *(held(u, time - lag) for u, lag in self._held)])
         kept = [samples[v, k + self._end // self._clocks[v].period] for v, k in self._memory]
@@ -135,6 +140,12 @@ class Schedule:
             np.array([v - self._size for v, _ in taken]),
             np.array([self._seconds(time) for _, time in taken]),
             flow.states + tuple(f"{self._clocks[v].signal}.past{-k}" for v, k in self._memory),
+        )
+
+    def return_difference(self) -> float:
+        """Of the algebraic loops through samplers, over one period: 1 if there are none."""
+        return float(
+            np.prod([1 / np.linalg.det(self._together(ticking)) for ticking in self._ticks.values()])
         )
 
     def _parts(self, seconds: float) -> int:
@@ -208,18 +219,22 @@ class Schedule:
             reads[term.reader].append(term)
         return reads
 
-    def _in_order(self) -> dict[int, list[int]]:
-        """The samplers that tick at each instant, in the order of the signal flow."""
-        at_once = {v: [t.source for t in terms if not t.lag] for v, terms in self._reads.items()}
-        try:
-            order = [v for v in TopologicalSorter(at_once).static_order() if v in self._clocks]
-        except CycleError as error:
-            raise NoExactModel(f'"{self._clocks[error.args[1][0]].signal}" reads its own sample') from None
+    def _coinciding(self) -> dict[int, tuple[int, ...]]:
+        """The samplers that tick at each instant."""
         ticks = defaultdict(list)
-        for v in order:
-            for time in range(self._clocks[v].phase, self._end, self._clocks[v].period):
+        for v, clock in self._clocks.items():
+            for time in range(clock.phase, self._end, clock.period):
                 ticks[time].append(v)
-        return dict(sorted(ticks.items()))
+        return {time: tuple(ticks[time]) for time in sorted(ticks)}
+
+    def _together(self, ticking: tuple[int, ...]) -> Floats:
+        """Samplers that tick at one instant read each other's new samples. This adds those to the rest."""
+        gains = np.zeros((len(ticking), len(ticking)))
+        for k, v in enumerate(ticking):
+            for _, u, lag, gain in self._reads[v]:
+                if not lag and u in ticking:
+                    gains[k, ticking.index(u)] += gain
+        return round_loops(gains, self._clocks[ticking[0]].signal) if gains.any() else np.eye(len(gains))
 
     def _instants(self) -> list[int]:
         periods = [(self._clocks[source].period, lag) for source, lag in self._held]

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
-from graphlib import TopologicalSorter
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
 from scipy.sparse.linalg import splu
 
 from lfcdyn.analysis.linear.network import Kind, Network, upstream
+from lfcdyn.diagram.primitives import Variable
 from lfcdyn.diagram.system import owner
 from lfcdyn.errors import LfcdynError
 
@@ -122,17 +124,24 @@ def matrices_of(network: Network, exact_from: float = math.inf) -> Matrices:
     states = [v for v, node in nodes.items() if node.kind is Kind.STATE]
     delays = [v for v, node in nodes.items() if node.kind is not Kind.SUM and network.number(node.time) > 0]
     known = [*states, *delays, *network.inputs]
+    sums = {v: list(node.gains) for v, node in nodes.items() if v not in known}
+    torn, order = _torn(sums)
+    size, known = len(known), known + torn
     rows = dict(zip(known, np.eye(len(known)), strict=True))
 
     def total(variable: Any) -> Floats:
         terms = (network.number(gain) * rows[source] for source, gain in nodes[variable].gains.items())
         return sum(terms, np.zeros(len(known)))
 
-    for variable in TopologicalSorter({v: n.gains for v, n in nodes.items() if v not in rows}).static_order():
+    for variable in order:
         if variable not in rows:
             rows[variable] = total(variable)
+    whole = np.array([*map(total, states + delays), *(rows[v] for v in network.outputs)])
+    if torn:
+        loops = np.array([total(variable) for variable in torn])
+        whole[:, :size] += whole[:, size:] @ round_loops(loops[:, size:], owner(torn[0])) @ loops[:, :size]
     matrices = _split(
-        np.array([*map(total, states + delays), *(rows[v] for v in network.outputs)]),
+        whole[:, :size],
         tuple(map(owner, states)),
         tuple(Delay(owner(v), network.number(nodes[v].time), nodes[v].kind) for v in delays),
     )
@@ -140,6 +149,27 @@ def matrices_of(network: Network, exact_from: float = math.inf) -> Matrices:
         if matrices.delays[k].kind is Kind.TICK and matrices.delays[k].time < exact_from:
             matrices = matrices.approximated(k, 1)
     return matrices
+
+
+def _torn(sums: dict[Variable, list[Variable]]) -> tuple[list[Variable], list[Variable]]:
+    """The sums to take as unknowns so that no algebraic loop is left, and an order of evaluation."""
+    torn: list[Variable] = []
+    while True:
+        try:
+            return torn, list(TopologicalSorter(sums | dict.fromkeys(torn, ())).static_order())
+        except CycleError as error:
+            torn.append(max(error.args[1], key=lambda variable: len(sums[variable])))
+
+
+def round_loops(gains: Floats, signal: str) -> Floats:
+    """What solves x = gains · x + u for x. Where no path leads, it is exactly zero."""
+    unit = np.eye(len(gains))
+    if not np.linalg.slogdet(unit - gains).sign:
+        raise LfcdynError(
+            f'The algebraic loop through "{signal}" has a gain of exactly 1 in this analysis, and so no'
+            " linear model. Choose another signal, or put a Lag in the loop."
+        )
+    return np.linalg.inv(unit - gains) * np.isfinite(shortest_path(gains != 0))
 
 
 def pade(time: float, order: int) -> Matrices:

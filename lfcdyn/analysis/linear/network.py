@@ -133,12 +133,14 @@ def network_of(
     """
     system = system_of(diagram)
     starts, ends = _signals(system, "input", inputs), _signals(system, "output", outputs)
-    reads = {v: sorted(e.atoms(Variable) - {TIME}, key=str) for v, e in system.definitions.items()}
-    operating = OperatingPoint(system, checked_values(system, params), at, upstream(reads, ends))
+    definitions = system.as_written  # a solved algebraic loop no longer passes through each of its signals
+    reads = {v: sorted(e.atoms(Variable) - {TIME}, key=str) for v, e in definitions.items()}
+    needs = {v: {*reads[v], *e.atoms(Variable) - {TIME}} for v, e in system.definitions.items()}
+    operating = OperatingPoint(system, checked_values(system, params), at, upstream(needs, ends))
     network = Network({}, [_inner(v, "in") for v in starts], ends, operating)
     relevant = between(reads, starts, ends)
     caveats: dict[tuple[Variable, Variable], Slope] = {}
-    for variable, definition in system.definitions.items():
+    for variable, definition in definitions.items():
         if variable in relevant:
             slopes = {u: _slope(variable, definition, u, network) for u in reads[variable] if u in relevant}
             reader = _add(network, variable, definition, {u: s.gain for u, s in slopes.items()})
@@ -233,13 +235,14 @@ def _warn_of_caveats(network: Network, caveats: Mapping[tuple[Variable, Variable
         warn(message)
 
 
-def _roots(network: Network, gains: Gains) -> Gains:
-    """The same sum, with each source that is itself a plain sum written out."""
+def _roots(network: Network, gains: Gains, passed: frozenset[Variable] = frozenset()) -> Gains:
+    """The same sum, with each source that is itself a plain sum written out, until a loop has `passed` it."""
     roots: Gains = {}
     for source, gain in gains.items():
         node = network.nodes[source]
         plain = node.kind is Kind.SUM and node.clock is None and source not in network.inputs
-        for root, weight in (_roots(network, node.gains) if plain else {source: 1}).items():
+        parts = _roots(network, node.gains, passed | {source}) if plain and source not in passed else None
+        for root, weight in ({source: 1} if parts is None else parts).items():
             roots[root] = roots.get(root, 0) + gain * weight
     return roots
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import matrix_balance, schur
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from lfcdyn.analysis.linear.lifting import Lifted, NoExactModel, Schedule
 from lfcdyn.analysis.linear.margins import Curve, Response, frequencies, frequencies_about
@@ -14,17 +14,19 @@ from lfcdyn.analysis.linear.matrices import Complexes, Delay, Floats, Matrices, 
 from lfcdyn.analysis.linear.network import Kind
 from lfcdyn.analysis.linear.poles import LEAST_ORDER, orders_of
 from lfcdyn.analysis.linear.spectrum import Spectrum, eigenvalues
-from lfcdyn.errors import warn
+from lfcdyn.errors import LfcdynError, warn
 
 MOST_SAMPLES = 150  # in delays; a search for a margin takes some fifty decompositions of this size
 
 _MOST_PADE_STATES = 300
 _SETTLED, _DOUBTFUL = 1e-6, 1e-3  # changes in the response when the Padé orders double
 _OPEN = 1e-40  # a gain that opens the loop, but leaves the model its states
+_LESS = 0.618034  # a second gain; no round figure, at which a loop could be singular
 _EDGE = 1e-11  # the growth in one period that is more than rounding
 _MOST_ALIASES = 100
 _MOST_CANDIDATES = 16
 _PROBES_A_CYCLE, _CYCLES = 16, 12
+_MANY_PERIODS = 20
 _ANGLES = np.geomspace(0.003, 3, 10)
 
 
@@ -102,7 +104,7 @@ class SampledLoop:
         spectrum = spectrum_of(self._closed(), model, self._period)
         self._conserved = at_origin = int(spectrum.at_origin.sum())
         if at_origin:
-            self._conserved = min(at_origin, Spectrum.of_map(self._map(0.7), self._period).at_origin.sum())
+            self._conserved = min(at_origin, Spectrum.of_map(self._map(_LESS), self._period).at_origin.sum())
         self.stable = bool(not spectrum.lasting and at_origin == self._conserved)
         self._pulse = self._pulse_response(model)
         self.spectrum = replace(spectrum, poles=self._unfolded(spectrum.poles, model))
@@ -119,7 +121,10 @@ class SampledLoop:
         probes = sorted({*(found + 1e-5 * np.sign(found)), *steps, *-steps}, key=abs)
 
         def change(log_gain: float) -> float:
-            return self._growth(math.exp(log_gain)) * (1 if self.stable else -1)
+            try:
+                return self._growth(math.exp(log_gain)) * (1 if self.stable else -1)
+            except LfcdynError:  # the gain makes an algebraic loop singular, and a pole pass through infinity
+                return 0
 
         edge = _first_edge(change, probes)
         if edge is None:
@@ -127,6 +132,8 @@ class SampledLoop:
         if edge and change(-edge) > _EDGE:
             edge = _first_edge(change, [*(p for p in probes if 0 < -p / edge < 1), -edge]) or edge
         gain = math.exp(edge)
+        if max(abs(change(edge * side)) for side in (1 - 1e-8, 1 + 1e-8)) > 0.1:
+            return gain, math.inf
         model = Schedule(self._closed(gain), MOST_SAMPLES).lifted(self._orders)
         z = self._moving(model.a)
         pole = np.log(z[np.lexsort((abs(np.angle(z)), -abs(z).round(9)))[:1]]) / self._period
@@ -144,7 +151,8 @@ class SampledLoop:
         period, divisor = self._period, self._schedule.divisor
         probes = [1e-9 * divisor, *np.linspace(0, divisor, 5)[1:], *np.linspace(0, period, 13)[1:]]
         omega, gains = self._measured.omega, abs(self._measured.values)
-        if highest := np.max(omega, where=gains > 0.25, initial=0):
+        much = np.where(omega * period > np.pi, 0.06, 0.25)  # aliases add up
+        if highest := np.max(omega, where=gains > much, initial=0):
             steps = 2 * np.pi / highest * np.arange(1, _PROBES_A_CYCLE * _CYCLES) / _PROBES_A_CYCLE
             probes += [*steps[steps < estimate]]
         if len(estimates):
@@ -154,7 +162,14 @@ class SampledLoop:
         reach = 0 if self._pulse else np.max(omega, where=gains > 0.5, initial=0)
         try:
             edge = _first_edge(lambda delay: self._growth(1, delay, reach), sorted(set(probes)))
-        except NoExactModel:  # so many periods that one more or less does not count
+        except NoExactModel:
+            if abs(self._opened.d[-1, -1]) >= 1:  # the algebraic loop would ring on through any delay
+                return 0.0
+            if estimate < _MANY_PERIODS * period:
+                warn(
+                    f'With a delay at "{self._signal}" the loop has no exact model, so its delay margin is an'
+                    " estimate from the phase margin. Check it with simulate."
+                )
             return estimate
         if edge is None:
             return estimate
@@ -187,13 +202,17 @@ class SampledLoop:
         """L(z), if one number a period is fed back, so that the poles are where 1 + gain · L = 0."""
         if self._opened.is_fed_back(len(self._opened.delays), through_samplers=False):
             return None
-        maps = [self._map(_OPEN), model.a, self._map(0.4)]
+        try:
+            schedules = [Schedule(self._closed(gain), MOST_SAMPLES) for gain in (_OPEN, 1, _LESS)]
+            maps = [schedule.lifted(self._orders, ports=False).a for schedule in schedules]
+        except LfcdynError:  # an algebraic loop is singular at another gain
+            return None
         if any(a.shape != model.a.shape or not np.isfinite(a).all() for a in maps):
             return None
-        without, *closed = map(eigenvalues, maps)
-        full, less = (_Pulse(each, without, self._period) for each in closed)
+        z, direct = [eigenvalues(a) for a in maps], [schedule.return_difference() for schedule in schedules]
+        full, less = (_Pulse(direct[k] / direct[0], z[k], z[0], self._period) for k in (1, 2))
         values, lesser = full(_ANGLES / self._period), less(_ANGLES / self._period)
-        return full if np.all(abs(lesser - 0.4 * values) < 1e-7 * abs(values) + 1e-10) else None
+        return full if np.all(abs(lesser - _LESS * values) < 1e-7 * abs(values) + 1e-10) else None
 
     def _traced(self, response: Response) -> Curve:
         poles = self.spectrum.poles[~self.spectrum.at_origin]
@@ -224,22 +243,31 @@ class SampledLoop:
 
 
 def _first_edge(change: Callable[[float], float], probes: Iterable[float]) -> float | None:
-    """Where `change` turns positive, before the first probe at which it is. Probes go outwards from 0."""
-    passed = {True: 0.0, False: 0.0}
+    """Where `change` first turns positive. The probes go outwards from 0, on either side or both."""
+    start = (0.0, change(0.0))
+    sides = {True: [start], False: [start]}
     for probe in probes:
-        if change(probe) > _EDGE:
-            inner = passed[probe > 0]
-            if change(inner) >= 0:
-                return inner
-            return float(brentq(change, inner, probe, xtol=1e-10 * abs(probe), disp=False))
-        passed[probe > 0] = probe
+        passed, value = sides[probe > 0], change(probe)
+        if value <= _EDGE and len(passed) > 1:
+            (before, left), (_, middle) = passed[-2:]
+            if middle > max(left, value) and 4 * middle > 3 * min(left, value):  # a peak may hide between
+                bounds, options = sorted([before, probe]), {"xatol": 1e-3 * abs(probe - before)}
+                peak = minimize_scalar(lambda at: -change(at), bounds=bounds, options=options)
+                if -peak.fun > _EDGE:
+                    probe, value = peak.x, -peak.fun
+                    passed.pop()
+        if value > _EDGE:
+            inner, there = passed[-1]
+            return inner if there >= 0 else brentq(change, inner, probe, xtol=1e-10 * abs(probe), disp=False)
+        passed.append((probe, value))
     return None
 
 
 @dataclass(frozen=True)
 class _Pulse:
-    """L(z) at z = exp(jω · period), from the poles in z: 1 + L = Π(z - closed) / Π(z - opened)."""
+    """L(z) at z = exp(jω · period), from the poles in z: 1 + L = direct · Π(z - closed) / Π(z - opened)."""
 
+    direct: float
     closed: Complexes
     opened: Complexes
     period: float
@@ -247,7 +275,8 @@ class _Pulse:
     def __call__(self, omega: Floats) -> Complexes:
         z = np.exp(1j * omega * self.period)[:, None]
         with np.errstate(all="ignore"):
-            return np.expm1(np.log((z - self.closed) / (z - self.opened)).sum(axis=1))
+            ratios = np.log((z - self.closed) / (z - self.opened))
+            return np.expm1(ratios.sum(axis=1) + np.log(complex(self.direct)))
 
 
 class _Injection:
