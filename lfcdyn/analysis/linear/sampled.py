@@ -151,10 +151,8 @@ class SampledLoop:
         period, divisor = self._period, self._schedule.divisor
         probes = [1e-9 * divisor, *np.linspace(0, divisor, 5)[1:], *np.linspace(0, period, 13)[1:]]
         omega, gains = self._measured.omega, abs(self._measured.values)
-        much = np.where(omega * period > np.pi, 0.06, 0.25)  # aliases add up
-        if highest := np.max(omega, where=gains > much, initial=0):
-            steps = 2 * np.pi / highest * np.arange(1, _PROBES_A_CYCLE * _CYCLES) / _PROBES_A_CYCLE
-            probes += [*steps[steps < estimate]]
+        if highest := np.max(omega, where=gains > 0.25, initial=0):
+            probes += [*2 * np.pi / highest * np.arange(1, _PROBES_A_CYCLE * _CYCLES) / _PROBES_A_CYCLE]
         if len(estimates):
             near = np.sort(estimates)[:4, None]
             probes += [*(near * [0.98, 1.02]).ravel(), *(near + period * np.array([0.5, 1])).ravel()]
