@@ -13,6 +13,9 @@ from lfcdyn.diagram.primitives import Expr
 from lfcdyn.diagram.system import Condition, System
 from lfcdyn.errors import LfcdynError, unknown
 
+_MOST_SHOWN = 8
+_MOST_ENTRIES = 2**22  # in the arrays that check one loop
+
 
 def plain_numbers(name: str, given: Any) -> NDArray[np.float64]:
     """As floats, with NaN where masked. numpy alone would turn a time into a count of its own unit."""
@@ -95,6 +98,8 @@ def check_conditions(
         holds = evaluate(condition.holds, values)
         if holds is not np.True_ and not np.all(holds):
             row, paths = int(np.argmin(holds)), sorted(s.name for s in condition.holds.free_symbols)
+            if len(paths) > _MOST_SHOWN:  # those that are swept tell the most
+                paths = sorted(paths, key=lambda path: not np.ndim(values[path]))[:_MOST_SHOWN]
             shown = (f"{p} = {values[p][row] if np.ndim(values[p]) else values[p]:g}" for p in paths)
             found = f" Found {', '.join(shown)}{place(row)}." if paths else ""
             raise LfcdynError(f"{condition.message}.{found}")
@@ -126,6 +131,17 @@ def _function(expression: Expr, symbols: tuple[Expr, ...]) -> Any:
 def _sensitivity(torn: int, *wires: Any) -> Any:
     """`Sensitivity`, for one scenario or many. It is infinite for a singular loop."""
     readers, sources, gains = wires[::3], wires[1::3], np.broadcast_arrays(0.0, *wires[2::3])
+    if gains[0].ndim and len(gains[0]) > 1 and gains[0].size * torn * len(gains) > _MOST_ENTRIES:
+        middle = len(gains[0]) // 2
+        halves = (
+            [
+                x
+                for wire in zip(readers, sources, (gain[rows] for gain in gains[1:]), strict=True)
+                for x in wire
+            ]
+            for rows in (slice(middle), slice(middle, None))
+        )
+        return np.concatenate([_sensitivity(torn, *half) for half in halves])
     unit = np.broadcast_to(np.eye(torn), (*gains[0].shape, torn, torn))
 
     def round_trip(factors: Iterable[Any]) -> Any:
@@ -140,7 +156,7 @@ def _sensitivity(torn: int, *wires: Any) -> Any:
         return back
 
     matrix, sizes = unit - round_trip(gains[1:]), unit + round_trip(map(np.abs, gains[1:]))
-    regular = np.isfinite(np.linalg.slogdet(matrix).logabsdet)
+    regular = np.isfinite(np.linalg.slogdet(matrix)[1])
     inverse = np.linalg.inv(np.where(regular[..., None, None], matrix, unit))
     return np.where(regular, np.einsum("...ij,...ji", abs(inverse), sizes), np.inf)
 

@@ -75,7 +75,8 @@ class _Reader:
         found = self._sum(self._system.definitions[variable])
         if any(factor.has(Variable) for key, factor in found.items() if key != _OUTSIDE):
             raise self._refusal("the gain of {} depends on a signal or on the time")
-        return found
+        read = sorted(self._members & self._system.definitions[variable].free_symbols, key=str)
+        return dict.fromkeys(read, sp.S.Zero) | found  # a path that cancels still needs an order
 
     def _sum(self, e: Expr) -> Sum:
         if e in self._members:

@@ -2,10 +2,12 @@ import control
 import numpy as np
 import pandas as pd
 import pytest
+import sympy as sp
 from helpers import chain
 
 import lfcdyn as lf
 from lfcdyn import blocks
+from lfcdyn.diagram import Equations
 
 TIMES = np.linspace(0, 6, 25)
 
@@ -88,6 +90,22 @@ def test_a_delay_closes_one_loop_while_another_through_the_same_sum_is_solved():
     d = lf.Diagram()
     d.add("y", d.add("r", blocks.Step()) - d["y"] - d.add("late", blocks.Delay(1), d["y"]))
     assert lf.simulate(d, times=[0.5, 1.5, 2.5])["y"].to_numpy() == pytest.approx([1 / 2, 1 / 4, 3 / 8])
+
+
+def test_a_path_that_cancels_is_no_loop():
+    class Excess(lf.Block):
+        def equations(self, u):
+            return Equations(output=np.pi + (u + 1) * sp.sqrt(2) - u * sp.sqrt(2))
+
+    assert lf.simulate(closed(Excess()), times=[1])["y"].item() == pytest.approx(np.pi + np.sqrt(2))
+
+
+def test_a_singular_scenario_is_found_in_a_large_sweep_of_many_loops():
+    gains = np.full((6, 6), 0.125)
+    singular = 0.125 + 1 / np.linalg.inv(np.eye(6) - gains)[0, 0]
+    table = pd.DataFrame({"g0_0.k": np.where(np.arange(20_000) == 17_000, singular, 0.1)})
+    with pytest.raises(lf.LfcdynError, match=r"singular.* in row 17000"):
+        lf.sweep(mesh(gains), table, 1, "x0")
 
 
 def test_a_steady_start_solves_an_algebraic_loop():
