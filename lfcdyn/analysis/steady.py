@@ -160,6 +160,8 @@ class Balance:
         def share(condition: Expr) -> Expr:
             if isinstance(condition, sp.And):
                 return sp.Mul(*map(share, condition.args))
+            if isinstance(condition, sp.Or):
+                return 1 - sp.Mul(*(1 - share(each) for each in condition.args))
             if not hasattr(condition, "gts") or not condition.atoms(Variable) - {TIME}:
                 return sp.S.One
             size = min(abs(point.value(side)) for side in condition.args) + _LEAST_SIZE
@@ -174,6 +176,7 @@ class Balance:
             v: e.replace(p.Where, ramp) if isinstance(e, p.Integrated) else e
             for v, e in self._definitions.items()
         }
+        other._definitions |= {v: sp.S.Zero for v, e in self._definitions.items() if isinstance(e, p.Memory)}
         return other
 
     def _search(self, x: Floats) -> tuple[Floats, bool]:

@@ -9,6 +9,7 @@ import sympy as sp
 from lfcdyn.blocks.nonlinear import Saturation
 from lfcdyn.diagram import Block, Equations, Expr, clip, parameter, part, rate_limited, state, where
 from lfcdyn.diagram.block import Rules
+from lfcdyn.diagram.primitives import Memory
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ class PID(Block):
     Until the output reaches a limit, the limits change nothing. While it is at one, `anti_windup` decides
     what the integral I does:
 
-    - None: I stops when it has reached that limit itself, or zero if that lies further out.
+    - None: I stops when it has reached that limit itself, or zero if that lies further out, until u turns.
     - "conditional": I stops at once, unless it is moving away from the limit.
     - "back-calculation": I' = ki · u + (y - v) / tracking_time, where v is the sum before the limits.
 
@@ -149,24 +150,25 @@ class PID(Block):
 
     def equations(self, u: Expr) -> Equations:
         least, most = clip(self.lower, -math.inf, 0), clip(self.upper, 0, math.inf)
-        stops = self._integral_trails() if self.anti_windup is None else False
-        integral = state("integral", lower=where(stops, least, -math.inf), upper=where(stops, most, math.inf))
+        plain = self._integral_trails() if self.anti_windup is None else False
+        integral = state("integral", lower=where(plain, least, -math.inf), upper=where(plain, most, math.inf))
         filtered = state("filtered")
         slope, rate = (u - filtered) / self.tf, self.ki * u
         total = self.kp * u + integral + self.kd * slope
+        output = clip(total, self.lower, self.upper)
+        high, low = total > where(plain, math.inf, self.upper), total < where(plain, -math.inf, self.lower)
         if self.tracking_time is not None:
             # A part, because linear analysis would take clip(v) - v in one formula for a deadband.
             output = part("limited", Saturation(self.lower, self.upper), total)
             # Without integral action, nothing would take back what the tracking has added.
             rate += where(abs(self.ki) > 0, 1 / self.tracking_time, 0) * (output - total)
+        elif self.anti_windup == "conditional":
+            rate = _inwards(rate, high, low)
         else:
-            output = clip(total, self.lower, self.upper)
-            high = total > where(stops, math.inf, self.upper)
-            low = total < where(stops, -math.inf, self.lower)
-            if self.anti_windup is None:
-                high &= integral > where(stops, math.inf, most)
-                low &= integral < where(stops, -math.inf, least)
-            rate = where(high, clip(rate, -math.inf, 0), where(low, clip(rate, 0, math.inf), rate))
+            # It stops once the output is at the limit too, and stays so until it is back inside.
+            above, below = integral > where(plain, math.inf, most), integral < where(plain, -math.inf, least)
+            stopped = Memory(where(above & high | below & low, 1, -1), where(above | below, -1, 1)) > 0
+            rate = where(plain, rate, _inwards(rate, above & (high | stopped), below & (low | stopped)))
         return Equations(output=output, derivatives={integral: rate, filtered: slope})
 
     def _integral_trails(self) -> Expr:
@@ -177,3 +179,8 @@ class PID(Block):
         derivative = self.ki * self.kd
         least = self.ki**2 * self.tf + 2 * abs(self.ki) * sp.sqrt(abs(derivative))
         return (derivative >= 0) & (self.ki * self.kp >= where(derivative > 0, least, 0))
+
+
+def _inwards(rate: Expr, high: Expr, low: Expr) -> Expr:
+    """`rate`, but with no rise while `high` holds, and no fall while `low` does."""
+    return where(high, clip(rate, -math.inf, 0), where(low, clip(rate, 0, math.inf), rate))

@@ -124,6 +124,10 @@ class Latch(Primitive):
     """(on, off): 1 from when `on` > 0 until `off` > 0."""
 
 
+class Memory(Latch):
+    """A latch that is a block's own affair, and so is not among the events of a run."""
+
+
 class Interpolated(Primitive):
     """(input, x0 ... xn, y0 ... yn)"""
 

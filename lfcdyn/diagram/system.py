@@ -118,7 +118,7 @@ class System:
 
     @cached_property
     def latches(self) -> list[Variable]:
-        return [v for v, definition in self.definitions.items() if isinstance(definition, Latch)]
+        return [v for v, definition in self.definitions.items() if type(definition) is Latch]
 
     @cached_property
     def states(self) -> list[Variable]:

@@ -131,6 +131,16 @@ def test_anti_windup_decides_where_the_integral_of_a_saturated_pid_ends(options,
     assert (run["y"].item(), run["y.integral"].item()) == pytest.approx((sign, sign * integral), abs=1e-6)
 
 
+def test_a_stopped_integral_stays_so_while_the_derivative_pulls_the_output_off_its_limit():
+    d = lf.Diagram()
+    error = d.add("u", blocks.Ramp(0, 1, 1)) - d.add("fall", blocks.Ramp(5, 0.5))
+    d.add("y", blocks.PID(0.1, 2, 1, tf=0.01, upper=1), error)
+    run = lf.simulate(d, times=[4, 6, 6.5, 8])
+    np.testing.assert_allclose(run["y.integral"], [1, 1, 1, 0.5], atol=1e-6)
+    np.testing.assert_allclose(run["y"], [1, 0.55, 0.525, -0.05], atol=1e-6)
+    assert run.events.empty
+
+
 @pytest.mark.filterwarnings("ignore:.*chatters")
 def test_conditional_integration_slides_along_the_limit_while_the_error_falls():
     d = lf.Diagram()

@@ -51,6 +51,9 @@ class Notation:
     def _print_Latch(self, expr: Expr) -> str:
         return self.call("latch", *(sp.Gt(level, 0, evaluate=False) for level in expr.args))
 
+    def _print_Memory(self, expr: Expr) -> str:
+        return self._print_Latch(expr)
+
     def _print_Normal(self, expr: Expr) -> str:
         return self.call("normal", *expr.args)
 
