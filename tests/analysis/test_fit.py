@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 import lfcdyn as lf
 from lfcdyn import LfcdynError, LfcdynWarning, blocks, grid
+from lfcdyn.analysis.fitting.uncertainty import Sensitivity
 
 TIMES = np.linspace(0, 60, 301)
 TRUTH = {"inertia.m": 20_000, "load.damping": 2000}
@@ -54,12 +55,54 @@ def test_the_truth_lies_within_two_stated_errors_in_most_of_many_noisy_events(me
     assert (np.abs(misses_in_errors(memory)) < 2).mean() >= 0.875
 
 
-TOO_WIDE = pytest.mark.xfail(strict=True, reason="one event cannot rule out a random walk, so errors double")
-
-
-@pytest.mark.parametrize("memory", [0, pytest.param(0.95, marks=TOO_WIDE), 1])
+@pytest.mark.parametrize("memory", [0, 0.95, 1])
 def test_the_stated_errors_are_about_as_wide_as_the_scatter(memory):
     assert 0.6 < np.sqrt(np.mean(misses_in_errors(memory) ** 2)) < 1.35
+
+
+def noises(kind, draws, times):
+    """Stationary noise of a given correlation, or a walk, drawn from its exact covariance."""
+    apart = np.abs(times[:, None] - times)
+    covariance = {
+        "white": lambda: apart == 0,
+        "0.5 s": lambda: np.exp(-apart / 0.5),
+        "4 s": lambda: np.exp(-apart / 4),
+        "15 s": lambda: np.exp(-apart / 15),
+        "30 s": lambda: np.exp(-apart / 30),
+        "4 s and white": lambda: np.exp(-apart / 4) + (apart == 0),
+        "smooth": lambda: (1 + apart / 1.5) * np.exp(-apart / 1.5),
+        "walk": lambda: np.minimum(times[:, None], times) + times[1],
+    }[kind]()
+    return np.random.default_rng(7).normal(size=(draws, len(times))) @ np.linalg.cholesky(1.0 * covariance).T
+
+
+def linear_misses(kind, draws, times=TIMES):
+    """In stated errors. The fit is linearised, so that many draws take little time."""
+    moved = [event(m=20_001, times=times), event(damping=2001, times=times)]
+    slopes = np.transpose(moved) - event(times=times).to_numpy()[:, None]
+    drawn = noises(kind, draws, times)
+    misses = drawn @ np.linalg.pinv(slopes).T
+    sensitivity = Sensitivity(times, slopes)
+    return misses / [sensitivity.uncertainty(residuals).errors for residuals in drawn - misses @ slopes.T]
+
+
+KINDS = ["white", "0.5 s", "4 s", "15 s", "30 s", "4 s and white", "smooth", "walk"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_errors_cover_the_truth_for_any_memory_of_the_noise(kind):
+    """Exact errors would cover 68 % and 95 %."""
+    misses = linear_misses(kind, 1000)
+    one, two = ((np.abs(misses) < errors).mean() for errors in (1, 2))
+    print(f"{kind}: {one:.0%} within one error, {two:.0%} within two, RMS {np.sqrt(np.mean(misses**2)):.2f}")
+    assert 0.6 < one < 0.92
+    assert 0.89 < two < 0.99
+
+
+@pytest.mark.parametrize("count", [12, 60, 1500])
+def test_the_errors_cover_the_truth_with_few_or_many_uneven_samples(count):
+    times = np.sort(np.random.default_rng(3).uniform(0, 60, count))
+    assert 0.89 < (np.abs(linear_misses("4 s and white", 400, times)) < 2).mean() < 0.99
 
 
 def test_with_white_noise_the_correlation_is_near_that_of_plain_least_squares():
@@ -210,4 +253,4 @@ def test_the_real_nordic_trip_gives_the_figures_of_the_manual(data):
     assert result.rms == pytest.approx(np.sqrt(np.mean(misses**2)), rel=1e-4)
     assert result.rms == pytest.approx(0.013, abs=5e-4)
     assert [*result.params.values()] == pytest.approx([11_850, 1740], abs=5)
-    assert [*result.errors.values()] == pytest.approx([770, 130], abs=5)
+    assert [*result.errors.values()] == pytest.approx([860, 110], abs=5)

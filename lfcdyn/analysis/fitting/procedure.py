@@ -12,7 +12,7 @@ from lfcdyn.analysis.fitting.curves import TOLERANCE, Curves
 from lfcdyn.analysis.fitting.observations import observations
 from lfcdyn.analysis.fitting.result import Fit
 from lfcdyn.analysis.fitting.search import Optimum, Search
-from lfcdyn.analysis.fitting.uncertainty import SPARE_SAMPLES, uncertainty
+from lfcdyn.analysis.fitting.uncertainty import SPARE_SAMPLES, Sensitivity
 from lfcdyn.analysis.fitting.unknowns import Unknowns
 from lfcdyn.analysis.simulation import drivers
 from lfcdyn.analysis.studies.sweeping import sweep
@@ -123,7 +123,7 @@ def _result(search: Search, optimum: Optimum, event: pd.Series, offset: float, u
     fitted = event.copy()
     fitted[:] = curve + offset
     residuals = measured - curve - offset
-    spread = uncertainty(event.index.to_numpy(), slopes, residuals)
+    spread = Sensitivity(event.index.to_numpy(), slopes).uncertainty(residuals)
     return Fit(
         params=dict(zip(unknowns.paths, optimum.point.tolist(), strict=True)),
         errors=dict(zip(names, spread.errors.tolist(), strict=True)),
