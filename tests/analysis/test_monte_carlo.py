@@ -128,7 +128,7 @@ def test_the_options_of_sweep_pass_through(tmp_path):
 @pytest.mark.parametrize(
     ("distributions", "options", "message"),
     [
-        ({"y.tau": stats.norm(100, 1)}, {}, r"must be above 0. Truncate it.*lb=0"),
+        ({"y.tau": stats.norm(100, 1)}, {}, r"must be at least 0. Truncate it.*lb=0"),
         ({"y.tau": 2}, {}, "belongs in params"),
         ({"y.tau": stats.gamma}, {}, "with its arguments"),
         ({"y.tau": stats.uniform(1, -1)}, {}, "invalid arguments"),
