@@ -155,7 +155,7 @@ def _loop(
         stable=stable,
         gain_margin=gain[0],
         phase_margin=shift if stable else -shift,
-        delay_margin=delay,
+        delay_margin=float(delay),
         modulus_margin=curve.distance() if stable else 0.0,
         gain_crossover=gain_crossover,
         phase_crossover=gain[1],

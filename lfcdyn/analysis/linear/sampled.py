@@ -151,7 +151,8 @@ class SampledLoop:
         period, divisor = self._period, self._schedule.divisor
         probes = [1e-9 * divisor, *np.linspace(0, divisor, 5)[1:], *np.linspace(0, period, 13)[1:]]
         omega, gains = self._measured.omega, abs(self._measured.values)
-        if highest := np.max(omega, where=gains > 0.25, initial=0):
+        if gains.max() > 0.4:  # even two aliases of less cannot add up to 1
+            highest = omega[gains > 0.25].max()
             probes += [*2 * np.pi / highest * np.arange(1, _PROBES_A_CYCLE * _CYCLES) / _PROBES_A_CYCLE]
         if len(estimates):
             near = np.sort(estimates)[:4, None]
