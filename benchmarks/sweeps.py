@@ -18,6 +18,7 @@ from timing import best_times, report
 import lfcdyn as lf
 from lfcdyn.diagram.diagram import system_of
 from lfcdyn.solver import cache, tasks
+from lfcdyn.solver.program import Scheme
 
 COUNT = 204_800
 
@@ -34,7 +35,9 @@ def load_yardstick() -> ModuleType | None:
 
 def vector_share(d: lf.Diagram) -> str:
     system = system_of(d)
-    source = tasks.summary(system, system.signal("df"), frozenset(["nadir"]), many=True)("rk23").source
+    source = tasks.summary(system, system.signal("df"), frozenset(["nadir"]), many=True)(
+        Scheme("rk23")
+    ).source
     kernel = cache._execute("inspected", source, "<inspected>", cache=False)
     found = re.findall(
         r"\bv?(?:add|sub|mul|div|min|max|fn?m(?:add|sub)\d+)([ps])d\b",

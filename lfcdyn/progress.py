@@ -71,4 +71,5 @@ def _in_notebook(shown: "Progress") -> Iterator[Callable[[], None]]:
 
 def _watched() -> bool:
     """Whether someone is looking: a terminal or a notebook, but not a pipe."""
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())

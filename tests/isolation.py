@@ -4,7 +4,6 @@ To check that, shuffle them all: `pytest --random-order-bucket=global --random-o
 """
 
 import os
-import sys
 import warnings
 from contextlib import chdir
 from pathlib import Path
@@ -31,9 +30,6 @@ def restored_process():
     ):
         yield
     plt.close("all")
-    # Starting a notebook imports ipykernel here too, and the progress bar takes that for a notebook.
-    for name in [name for name in sys.modules if name.partition(".")[0] == "ipykernel"]:
-        del sys.modules[name]
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -4,35 +4,39 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from lfcdyn.analysis.values import evaluate
 from lfcdyn.analysis.workers import Workers
-from lfcdyn.diagram.primitives import Samples
+from lfcdyn.diagram.primitives import Sampled, Samples, Stepped
 from lfcdyn.diagram.system import System, owner
-from lfcdyn.errors import LfcdynError
-from lfcdyn.solver.automatic import solve_by
-from lfcdyn.solver.contract import DIVERGENCE, Status
-from lfcdyn.solver.program import Accuracy, Batch, Control, Floats, Program, Solution
+from lfcdyn.errors import LfcdynError, warn
+from lfcdyn.solver.automatic import solve_by, solve_to_scale
+from lfcdyn.solver.contract import DIVERGENCE, LAST, MOST_TICKS, Status
+from lfcdyn.solver.parts.switches import Switch
+from lfcdyn.solver.program import LEAST_SCALE, Accuracy, Batch, Control, Floats, Program, Solution
 from lfcdyn.solver.tasks import Task
 
 _MOST_NAMED = 4
+_STEPS_A_FLIP = 30  # a switch that flips more often than this is what makes a run slow
 _FEWEST_BRIEF_TRIES = 4000
 _BRIEF_WORK = 2_000_000  # tries times values: a few ms
 
 
 @dataclass(frozen=True)
 class Case:
+    """With `own_scales`, a quantity that stays tiny is solved as accurately as a large one."""
+
     system: System
     values: Mapping[str, float]
     samples: Sequence[Samples]
     duration: float
     accuracy: Accuracy
     method: str
+    own_scales: bool = True
 
     def solve(self, task: Task, times: Floats | None = None, progress: bool | None = False) -> Solution:
         """Solve, or raise an error that says where and why the run failed."""
 
-        def solve(method: str, batch: Batch, accuracy: Accuracy) -> Solution:
-            program = task(method)
-
+        def solve(program: Program, batch: Batch, accuracy: Accuracy) -> Solution:
             def under(control: Control) -> Solution:
                 return program.solve(batch, self.duration, accuracy, control, self.samples, times)
 
@@ -45,9 +49,19 @@ class Case:
                 control = workers.control
                 return workers.call(lambda: under(control), lambda: control.reached[0] / self.duration)
 
-        solution = solve_by(solve, self.method, Batch(self.values), self.accuracy, bool(self.system.states))
+        def solve_at(accuracy: Accuracy) -> Solution:
+            return solve_by(task, solve, self.method, Batch(self.values), accuracy)
+
+        solution = solve_to_scale(solve_at, self.accuracy)[0] if self.own_scales else solve_at(self.accuracy)
         if solution.rows["status"][0] != Status.OK:
-            raise LfcdynError(self._failure(task(solution.method), solution))
+            raise LfcdynError(self._failure(task(solution.scheme), solution))
+        if (begin := solution.rows["chatter"][0]) >= 0:
+            name, _ = _busiest_switch(task(solution.scheme), solution)
+            warn(
+                f'From t = {begin:.4g} s the switch in "{name}" chatters: it flips back as soon as it has'
+                " flipped. Its sliding cannot be followed, as when the chatter drives another switch, so the"
+                " result is approximate. Add hysteresis or a lag, or lower rtol to see how much it changes."
+            )
         return solution
 
     def with_values(self, values: Mapping[str, float]) -> "Case":
@@ -58,9 +72,11 @@ class Case:
         if status == Status.NO_REST:
             names = ", ".join(sorted(f'"{owner(delay)}"' for delay in self.system.loop_delays))
             return (
-                f"The loop through {names} has no value at rest: each round changes it."
+                f"The loop through {names} has no value at rest: no value comes back from it unchanged."
                 " Make its constant input a Step at t = 0."
             )
+        if status == Status.TOO_MANY_STEPS and (cause := self._too_fast(program, solution)):
+            return cause
         at_fault = self._at_fault(program, solution)
         return {
             Status.DIVERGED: f"The run diverged at {when}{at_fault}. The model is unstable or divides by"
@@ -75,6 +91,26 @@ class Case:
             " delay, or raise rtol.",
         }[status]
 
+    def _too_fast(self, program: Program, solution: Solution) -> str | None:
+        """The sampler or the switch that needs too many steps, if it is one of those."""
+        for variable, definition in self.system.definitions.items():
+            if isinstance(definition, Sampled | Stepped):
+                period = float(evaluate(definition.args[-1], self.values))
+                if self.duration > MOST_TICKS * period:
+                    return (
+                        f'"{owner(variable)}" samples every {period:g} s, which makes'
+                        f" {self.duration / period:.3g} ticks in {self.duration:g} s. Lengthen its period, or"
+                        " leave it out if it is too fast to matter."
+                    )
+        name, flips = _busiest_switch(program, solution)
+        if flips * _STEPS_A_FLIP < solution.rows["steps"][0]:
+            return None
+        return (
+            f'The switch in "{name}" flipped {flips:,.0f} times by t = {solution.rows["time"][0]:.6g} s,'
+            " which is too often for this duration. Give it hysteresis or a continuous deadband, or shorten"
+            " the duration."
+        )
+
     def _at_fault(self, program: Program, solution: Solution) -> str:
         """The values that are out of all bounds, or else the states that move fastest for their size."""
 
@@ -82,10 +118,22 @@ class Case:
             value, reach, slope = solution.last[node]
             if not (abs(value) < DIVERGENCE / 1e3 and math.isfinite(slope)):
                 return math.inf
-            return float(abs(slope) / reach) if reach else 0.0
+            return float(abs(slope) / max(reach, LEAST_SCALE)) if reach else 0.0
 
         nodes = {path: program.nodes[v] for path, v in self.system.signals.items() if v in program.nodes}
+        nodes = {
+            path: node for path, node in nodes.items() if not isinstance(program.elements.get(node), Switch)
+        }
         by_node = {node: path for path, node in reversed(nodes.items())}
         ranked = sorted((node for node in by_node if blame(node) > 0), key=blame, reverse=True)
         shown = [f"{by_node[n]} = {solution.last[n, 0]:.4g}" for n in ranked[:_MOST_NAMED]]
         return f", with {', '.join(shown)}" if shown else ""
+
+
+def _busiest_switch(program: Program, solution: Solution) -> tuple[str, float]:
+    """The block of the switch that flipped most often, and the number of its flips."""
+    switches = (node for node, element in program.elements.items() if isinstance(element, Switch))
+    flips = [
+        (program.owners.get(node, "events"), solution.last[node, LAST.index("slope")]) for node in switches
+    ]
+    return max(flips, key=lambda pair: pair[1], default=("", 0.0))

@@ -3,9 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import sympy as sp
-
-from lfcdyn.analysis.point import Point
 from lfcdyn.analysis.values import evaluate
 from lfcdyn.diagram.parameters import Spec
 from lfcdyn.diagram.primitives import Integrated, Stepped, Variable
@@ -35,18 +32,7 @@ def starts(system: System, values: Mapping[str, float], initial: Any) -> dict[st
         limits = [evaluate(limit, values) for limit in definition.args[2:]]
         spec = Spec(at_least=limits[0], at_most=limits[1]) if isinstance(definition, Integrated) else Spec()
         chosen[state] = spec.checked(f'The initial value of "{path}"', given)
-    return {start_of(system.scaled.get(v, v)): x / _size(system, v, values) for v, x in chosen.items()}
-
-
-def _size(system: System, state: Variable, values: Mapping[str, float]) -> float:
-    """What the solver divides the state by."""
-    if state not in system.scaled:
-        return 1.0
-    point = Point({sp.Symbol(path): values[path] for path in system.parameters})
-    for variable, definition in system.definitions.items():
-        if variable.name.endswith("#size"):
-            point.values[variable] = point.value(definition)
-    return point.value(system.definitions[state] / system.scaled[state])
+    return {start_of(state): value for state, value in chosen.items()}
 
 
 def _state(system: System, path: str) -> Variable:

@@ -24,10 +24,10 @@ from lfcdyn.diagram.parameters import Spec, positive
 from lfcdyn.errors import LfcdynError, warn
 from lfcdyn.solver import tasks
 from lfcdyn.solver.automatic import checked_method
-from lfcdyn.solver.program import Accuracy, Floats
+from lfcdyn.solver.program import LEAST_SCALE, Accuracy, Floats
 
 RTOL = Spec(at_least=1e-13, at_most=0.1)
-LEAST_SCALE = 1e-3
+MAX_STEP = Spec(unit="s", above=0, infinite=True)
 _FEWEST_POINTS = 1000
 _SAME_INSTANT = 1e-14
 
@@ -44,6 +44,7 @@ def simulate(
     rtol: float = 1e-8,
     atol: float | None = None,
     method: str = "auto",
+    max_step: float = math.inf,
 ) -> Run:
     """Solve a diagram once, from rest.
 
@@ -59,26 +60,29 @@ def simulate(
         times: The rising output times, in s. By default an even grid of 1,000 to 2,500 points.
             Nothing else depends on them.
         rtol: The error allowed in one step, as a share of how far each quantity has moved from rest.
-        atol: The error that is always allowed in one step. By default rtol / 1000.
+        atol: The error that is always allowed in one step. By default rtol / 1000, and less for a
+            quantity that stays far below 0.001.
         method: "rk23", "rk45", "stiff", or "auto", which also finds out whether a model is stiff.
+        max_step: The longest step, in s. The solver finds short features by itself, so this is only a check.
     """
     system = system_of(diagram, drivers(inputs))
     if not system.signals:
         raise LfcdynError("This diagram is empty. Add blocks to it with Diagram.add.")
     duration, grid = output_times(duration, times)
     rtol = RTOL.checked("rtol", rtol)
-    accuracy = Accuracy(rtol, LEAST_SCALE if atol is None else positive("atol", atol) / rtol)
+    least = LEAST_SCALE if atol is None else positive("atol", atol) / rtol
+    accuracy = Accuracy(rtol, least, max_step=MAX_STEP.checked("max_step", max_step))
     values, watchlist = checked_values(system, params), Watchlist(system, events)
     values |= starts(system, values, initial) | watchlist.levels
-    case = Case(system, values, system.samples, duration, accuracy, checked_method(method))
+    case = Case(system, values, system.samples, duration, accuracy, checked_method(method), atol is None)
     solution = case.solve(tasks.trajectory(system, watchlist.switches, list(watchlist.levels)), grid, None)
     end = float(solution.rows["time"][0])
     if end < duration * (1 - _SAME_INSTANT):
         before = grid[grid < end * (1 - _SAME_INSTANT)]
         case, grid = replace(case, duration=end), np.append(before, end) if len(before) < len(grid) else grid
     signals = solution.output[0, :, : len(grid)]
-    _warn_of_faults(list(system.signals), grid, signals, solution.rows["chatter"][0])
-    return Run(replace(case, method=solution.method), grid, signals, watchlist, solution.log)
+    _warn_of_faults(list(system.signals), grid, signals)
+    return Run(replace(case, method=solution.scheme.method), grid, signals, watchlist, solution.log)
 
 
 def drivers(inputs: Mapping[str, Block | pd.Series | float] | None) -> dict[str, Block]:
@@ -120,14 +124,9 @@ def _round_grid(duration: float) -> Floats:
     return np.append(counts / 10.0**-exponent if exponent < 0 else counts * 10.0**exponent, duration)
 
 
-def _warn_of_faults(names: list[str], grid: Floats, signals: Floats, chatter: float) -> None:
+def _warn_of_faults(names: list[str], grid: Floats, signals: Floats) -> None:
     finite = np.isfinite(signals)
     if not finite.all():
         row, column = np.argwhere(~finite.T)[0]
         name = names[column]
         warn(f'"{name}" has no finite value at t = {grid[row]:g} s. Look for a division by zero in it.')
-    if chatter >= 0:
-        warn(
-            f"From t = {chatter:.4g} s a switch chatters: it flips back as soon as it has flipped. Slow"
-            " signals are right, but the rate of flipping is the solver's. Add hysteresis, a ramp or a lag."
-        )

@@ -1,11 +1,13 @@
 """Runs kernels on threads, while the caller's thread shows progress and listens for Ctrl-C."""
 
 import contextlib
+import numbers
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any, TypeVar
 
+from lfcdyn.diagram.parameters import flag
 from lfcdyn.errors import LfcdynError
 from lfcdyn.progress import bar
 from lfcdyn.solver.program import Control
@@ -25,11 +27,11 @@ class Workers:
     """
 
     def __init__(self, label: str, threads: int | None = 1, progress: bool | None = False) -> None:
-        if threads is not None and (not hasattr(threads, "__index__") or threads < 1):
+        if threads is not None and (not isinstance(threads, numbers.Integral) or threads < 1):
             raise LfcdynError(f"threads is {threads!r}. It must be a whole number of 1 or more.")
         self.threads = int(threads or _cores())
         self.control = Control()
-        self._label, self._progress = label, progress
+        self._label, self._progress = label, None if progress is None else flag("progress", progress)
         self._pool = futures.ThreadPoolExecutor(self.threads)
 
     def __enter__(self) -> "Workers":

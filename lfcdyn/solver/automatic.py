@@ -1,55 +1,95 @@
-"""`method="auto"`: explicit where that gets on, and otherwise whichever kind gets on better.
+"""Chooses the kernel for each scenario: explicit or stiff, and able to slide or not.
 
-An explicit method is never wrong on a stiff model, only slow. So stiffness needs no estimate: a
-scenario that uses up a trial allowance of steps gets the same allowance with the stiff method.
+An explicit method is never wrong on a stiff model, only slow. So stiffness needs no estimate: with
+`method="auto"`, a scenario that uses up a trial allowance of steps gets the same allowance with the stiff
+method.
+
+A kernel that can slide is slower to compile and to run. So it is made only for the scenarios that need it.
 """
 
-import dataclasses
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from lfcdyn.errors import unknown
-from lfcdyn.solver.contract import Status
+from lfcdyn.solver.contract import LAST, Status
 from lfcdyn.solver.methods import METHODS
-from lfcdyn.solver.program import Accuracy, Batch, Solution
+from lfcdyn.solver.program import LEAST_SCALE, Accuracy, Batch, Program, Scheme, Solution
+from lfcdyn.solver.tasks import Task
 
-Solve = Callable[[str, Batch, Accuracy], Solution]
+Solve = Callable[[Program, Batch, Accuracy], Solution]
 
 _TIGHT = 1e-7
 _STIFF_STEP_COST = 3  # in explicit steps
-_TRIAL_STEPS, _TRIAL_STEPS_A_BREAKPOINT = 8000, 100
+_TRIAL_STEPS = 8000
+_SURFACE_GROWTH = 4
+_TINY = 0.01  # of its scale
+_MOST_RESCALINGS = 4
+_RESCALED_WORK = 3  # times the steps of the first solution
 
 
 def checked_method(method: str) -> str:
-    if method != "auto" and method not in METHODS:
+    if not isinstance(method, str) or (method != "auto" and method not in METHODS):
         raise unknown("method", method, ["auto", *METHODS], "in lfcdyn")
     return method
 
 
-def first_choice(method: str, rtol: float) -> str:
-    return method if method != "auto" else "rk45" if rtol < _TIGHT else "rk23"
+def first_choice(method: str, rtol: float) -> Scheme:
+    return Scheme(method if method != "auto" else "rk45" if rtol < _TIGHT else "rk23")
 
 
-def solve_by(solve: Solve, method: str, batch: Batch, accuracy: Accuracy, has_states: bool) -> Solution:
-    explicit = first_choice(method, accuracy.rtol)
-    if method != "auto" or not has_states:
-        return solve(explicit, batch, accuracy)
-    trial = dataclasses.replace(accuracy, most_steps=_TRIAL_STEPS, credit=_TRIAL_STEPS_A_BREAKPOINT)
-    solution = solve(explicit, batch, trial)
-    slow = solution.rows["status"] == Status.TOO_MANY_STEPS
-    if not slow.any():
+def solve_by(task: Task, solve: Solve, method: str, batch: Batch, accuracy: Accuracy) -> Solution:
+    """Solve each scenario with the scheme that suits it."""
+    scheme = first_choice(method, accuracy.rtol)
+    solution = _by_method(task, solve, scheme, method == "auto", batch, accuracy)
+    while len(rows := np.flatnonzero(solution.rows["status"] == Status.SLIDES)):
+        surfaces = min(max(_SURFACE_GROWTH * scheme.surfaces, 1), task(scheme).most_surfaces)
+        scheme = scheme._replace(surfaces=surfaces)
+        again = _by_method(task, solve, scheme, method == "auto", batch.subset(rows), accuracy)
+        solution = solution.mended(rows, again)
+    return solution
+
+
+def solve_to_scale(solve: Callable[[Accuracy], Solution], accuracy: Accuracy) -> tuple[Solution, Accuracy]:
+    """Solve one scenario. A quantity that stays far below the least scale, as in a large unit, gets its own.
+
+    Such a quantity may also be a rounding error, which no step can resolve. The earlier solution then stands.
+    """
+    solution = solve(accuracy)
+    for _ in range(_MOST_RESCALINGS):
+        reach = solution.last[:, LAST.index("reach")]
+        scales = np.full(len(reach), LEAST_SCALE)
+        if isinstance(accuracy.scales, np.ndarray):
+            scales[: len(accuracy.scales)] = accuracy.scales[: len(scales)]
+        tiny = (reach > 0) & (reach < _TINY * scales)
+        if solution.rows["status"][0] != Status.OK or not tiny.any():
+            break
+        finer = replace(accuracy, scales=np.where(tiny, reach, scales))
+        allowance = _RESCALED_WORK * solution.rows["steps"][0] + 10 * _TRIAL_STEPS
+        again = solve(replace(finer, most_steps=min(accuracy.most_steps, allowance)))
+        if again.rows["status"][0] != Status.OK:
+            break
+        solution, accuracy = again, finer
+    return solution, accuracy
+
+
+def _by_method(
+    task: Task, solve: Solve, explicit: Scheme, may_be_stiff: bool, batch: Batch, accuracy: Accuracy
+) -> Solution:
+    if not (may_be_stiff and task(explicit).has_states):
+        return solve(task(explicit), batch, accuracy)
+    trial, stiff = replace(accuracy, trial_steps=_TRIAL_STEPS), explicit._replace(method="stiff")
+    solution = solve(task(explicit), batch, trial)
+    slow = np.flatnonzero(solution.rows["status"] == Status.SLOW)
+    if not len(slow):
         return solution
 
-    next_method = np.where(slow, explicit, "").astype(object)
-    suspects = np.flatnonzero(slow & np.isnan(solution.rows["chatter"]))  # chatter slows any method
-    if len(suspects):
-        stiff = solve("stiff", batch.subset(suspects), trial)
-        further = stiff.rows["time"] > _STIFF_STEP_COST * solution.rows["time"][suspects]
-        solved = stiff.rows["status"] == Status.OK
-        next_method[suspects] = np.select([solved, further], ["", "stiff"], explicit)
-        solution = solution.mended(suspects, stiff)
-    for name in ("stiff", explicit):
-        if len(rows := np.flatnonzero(next_method == name)):
-            solution = solution.mended(rows, solve(name, batch.subset(rows), accuracy))
+    other = solve(task(stiff), batch.subset(slow), trial)
+    further = other.rows["time"] > _STIFF_STEP_COST * solution.rows["time"][slow]
+    unfinished = ~np.isin(other.rows["status"], [Status.OK, Status.SLIDES])
+    solution = solution.mended(slow, other)
+    for scheme, rows in [(stiff, slow[unfinished & further]), (explicit, slow[unfinished & ~further])]:
+        if len(rows):
+            solution = solution.mended(rows, solve(task(scheme), batch.subset(rows), accuracy))
     return solution

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 
 class Status(IntEnum):
-    """How a scenario ended."""
+    """How a scenario ended. Users never see those from STOPPED on: the caller solves them again."""
 
     OK = 0
     DIVERGED = 1
@@ -15,6 +15,8 @@ class Status(IntEnum):
     INACCURATE = 5
     HISTORY_FULL = 6
     STOPPED = 7
+    SLOW = 8
+    SLIDES = 9
 
 
 class Settings(NamedTuple):
@@ -25,9 +27,13 @@ class Settings(NamedTuple):
         rtol: A step's error in a quantity may be this share of the quantity's scale.
         headroom: How many times a quantity may outgrow its scale before the scale follows.
         resolution: Switching instants are found to within this, in s.
+        longest_step: In s.
+        pieces: The fewest steps from one known breakpoint to the next.
         longest_dwell: A chattering switch is slowed down to this interval, in s.
+        ripple: A switch whose input stays within this many tolerances of its threshold chatters.
+        magnitude: The largest number that the equations and the recordings contain.
         most_steps: The allowance of steps.
-        credit: How many steps each known breakpoint gives back to that allowance.
+        trial_steps: A smaller allowance, after which another method is worth a try.
         history: The records in each delay's ring; a power of two.
         count: The number of scenarios; a multiple of the width.
         outputs: The number of output times.
@@ -37,19 +43,36 @@ class Settings(NamedTuple):
     rtol: Any
     headroom: Any
     resolution: Any
+    longest_step: Any
+    pieces: Any
     longest_dwell: Any
+    ripple: Any
+    magnitude: Any
     most_steps: Any
-    credit: Any
+    trial_steps: Any
     history: Any
     count: Any
     outputs: Any
 
 
-REPORT = ("status", "time", "steps", "chatter")
-"""The first rows of every result: the `Status`, the time reached, steps tried, and when chatter began."""
+REPORT = ("status", "time", "steps", "chatter", "graze", "tie")
+"""The first rows of every result: the `Status`, the time reached, steps tried, and when chatter began.
+
+The last two say how nearly a switch went the other way, in tolerances of its input. A `graze` is a turning
+point next to the threshold of a latch, which changes the rest of the run. A `tie` is any other near miss.
+"""
+
+LAST = ("value", "reach", "slope")
+"""What the buffer `last` holds for each value. For a switch, the third is the number of its flips."""
 
 BUFFERS = ("settings", "patience", "progress", "parameters", "places", "scales", "last", "work", "results")
 """The arrays that every kernel takes. Its parts may ask for more."""
 
 DIVERGENCE = 1e15
-"""A quantity that has moved this far from rest has diverged."""
+"""A quantity has diverged when it has moved this many times the largest number of its model."""
+
+NEAR = 30.0
+"""A switch that misses or passes its threshold by fewer tolerances might have gone the other way."""
+
+MOST_TICKS = 2e9
+"""A sampler with more ticks than this in one run is refused at once, as the run would take many minutes."""

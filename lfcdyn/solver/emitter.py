@@ -121,17 +121,45 @@ def emitting(builder: Any, width: int, cut: bool) -> Iterator[None]:
 @contextmanager
 def section() -> Iterator[None]:
     """In a large kernel, the body is a function of its own."""
-    outer = target()
-    if outer.commons is None:
+    if target().commons is None:
         yield
         return
-    base = outer.commons.bases[outer.builder.function]
-    function = _new_function(outer.builder.module.get_unique_name("section"), ir.VoidType(), [base.type])
+    with _new_section() as function:
+        yield
+    _call_section(function)
+
+
+def procedure(body: Callable[[], None]) -> Callable[[], None]:
+    """A section of a cut kernel that can be called from many places. It is written on the first call."""
+    written: list[Any] = []
+
+    def call() -> None:
+        if not written:
+            with _new_section() as function:
+                body()
+            written.append(function)
+        _call_section(written[0])
+
+    return call
+
+
+@contextmanager
+def _new_section() -> Iterator[Any]:
+    outer = target()
+    assert outer.commons is not None
+    function = _new_function(
+        outer.builder.module.get_unique_name("section"), ir.VoidType(), [_BYTE.as_pointer()]
+    )
     outer.commons.bases[function], builder = function.args[0], ir.IRBuilder(function.append_basic_block())
     with _aimed_at(replace(outer, builder=builder)):
-        yield
+        yield function
     builder.ret_void()
-    outer.builder.call(function, [base])
+
+
+def _call_section(function: Any) -> None:
+    outer = target()
+    assert outer.commons is not None
+    outer.builder.call(function, [outer.commons.bases[outer.builder.function]])
 
 
 def in_sections(items: Iterable[T], size: int = 24) -> Iterator[T]:

@@ -11,8 +11,8 @@ from lfcdyn.diagram.primitives import Clip, Expr, Normal, Primitive, Where
 from lfcdyn.errors import LfcdynError
 from lfcdyn.solver.model import Shape
 
-_INTRINSICS = {sp.Abs: "fabs", sp.floor: "floor"}
 _LIBM = {"sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log", "erf"}
+_STEEPEST_AT_ZERO, _WITHOUT_FEATURES = {"atan", "atan2"}, {"asin", "acos", "log"}
 _LOGIC = {boolalg.And: " & ", boolalg.Or: " | ", boolalg.Xor: " ^ "}
 _LARGEST_UNROLLED_POWER = 16
 
@@ -23,6 +23,9 @@ class Code:
 
     text: str
     shape: Shape
+
+
+_ZERO = Code("0.0", Shape.CONSTANT)
 
 
 def call(function: str, *arguments: Code | str) -> Code:
@@ -57,12 +60,25 @@ class Printer:
         special: Returns the code for an expression, or None to leave it to this class.
         name: Stores a piece of code as a value of its own. What depends only on parameters is
             stored that way, and so worked out once for each scenario.
+        notice: Is told of each nonlinear function: its kind, its output, its argument and the levels of its
+            corners. It returns the code for the output.
     """
 
-    def __init__(self, special: Callable[[Expr], Code | None], name: Callable[[Code], Code]) -> None:
-        self._special, self._name = special, name
+    def __init__(
+        self,
+        special: Callable[[Expr], Code | None],
+        name: Callable[[Code], Code],
+        notice: Callable[[str, Code, Code, Sequence[Code]], Code] = lambda kind, output, *_: output,
+    ) -> None:
+        self._special, self._name, self._notice = special, name, notice
+        self._printed: dict[Expr, Code] = {}
 
     def __call__(self, expression: Expr) -> Code:
+        if expression not in self._printed:
+            self._printed[expression] = self._print(expression)
+        return self._printed[expression]
+
+    def _print(self, expression: Expr) -> Code:
         if isinstance(expression, sp.Expr) and not expression.free_symbols and not expression.has(Primitive):
             return number(expression)
         code = self._special(expression) or self._ordinary(expression)
@@ -99,12 +115,36 @@ class Printer:
     def _power(self, base: Expr, exponent: Expr) -> Code:
         if exponent.is_Number and exponent < 0:
             positive = self._power(base, -exponent)
-            return Code(f"(1.0 / {positive.text})", call("", positive).shape)
-        if exponent.is_Integer and exponent <= _LARGEST_UNROLLED_POWER:
-            return self(base) if exponent == 1 else call("power", self(base), str(exponent))
+            inverse = Code(f"(1.0 / {positive.text})", call("", positive).shape)
+            return self._notice("divisor", inverse, self(base), ())
+        if exponent == 1:
+            return self(base)
         if exponent == sp.S.Half:
             return call("intrinsic", '"sqrt"', self(base))
-        return call("libm", '"pow"', self(base), self(exponent))
+        if exponent.is_Integer and exponent <= _LARGEST_UNROLLED_POWER:
+            power = call("power", self(base), str(exponent))
+        else:
+            power = call("libm", '"pow"', self(base), self(exponent))
+        if self(exponent).shape > Shape.HELD:
+            power = self._notice("exp", power, self(exponent * sp.log(base)), ())
+        elif not exponent.is_Number:  # it may be negative
+            power = self._notice("divisor", power, self(base), ())
+        return power if exponent.is_odd else self._notice("corner", power, self(base), [_ZERO])
+
+    def _corner(self, kind: str, output: Code, one: Code, other: Code) -> Code:
+        """`output` has a corner where `one` equals `other`."""
+        level, varying = sorted([one, other], key=lambda code: code.shape)
+        if level.shape > Shape.HELD:
+            level, varying = _ZERO, joined(" - ", [varying, level])
+        return self._notice(kind, output, varying, [level])
+
+    def _clip(self, e: Expr) -> Code:
+        u, *limits = map(self, e.args)
+        clipped = call("clip", u, *limits)
+        limits = [code for code, limit in zip(limits, e.args[1:], strict=True) if not limit.is_infinite]
+        if u.shape > Shape.HELD and all(limit.shape <= Shape.HELD for limit in limits):
+            return self._notice("clip", clipped, u, limits)
+        return functools.reduce(lambda code, limit: self._corner("clip", code, u, limit), limits, clipped)
 
     def _logic(self, e: Expr) -> Code:
         if isinstance(e, boolalg.BooleanAtom):
@@ -113,6 +153,7 @@ class Printer:
             left, right = self(e.lhs), self(e.rhs)
             tests = {"==": "shared({}).equals({})", "!=": "~shared({}).equals({})"}
             text = tests.get(e.rel_op, f"({{}} {e.rel_op} {{}})").format(left.text, right.text)
+            self._notice("comparison", left, joined(" - ", [left, right]), ())
             return Code(text, call("", left, right).shape)
         operands = [self(operand) for operand in e.args]
         if isinstance(e, boolalg.Not):
@@ -122,19 +163,26 @@ class Printer:
         return joined(_LOGIC[type(e)], operands) if type(e) in _LOGIC else self(e.to_nnf())
 
     def _function(self, e: Expr) -> Code:
+        if isinstance(e, Clip):
+            return self._clip(e)
         arguments, name = [self(argument) for argument in e.args], type(e).__name__
         if isinstance(e, Where):
             return select(*arguments)
         if isinstance(e, Normal):
             return call("normal", *arguments)
-        if isinstance(e, Clip):
-            return call("clip", *arguments)
         if isinstance(e, sp.Min | sp.Max):
             function = "least" if isinstance(e, sp.Min) else "greatest"
-            return functools.reduce(lambda a, b: call(function, a, b), arguments)
-        if type(e) in _INTRINSICS:
-            return call("intrinsic", f'"{_INTRINSICS[type(e)]}"', *arguments)
+            return functools.reduce(
+                lambda a, b: self._corner("corner", call(function, a, b), a, b), arguments
+            )
+        if isinstance(e, sp.Abs):
+            return self._corner("corner", call("intrinsic", '"fabs"', *arguments), arguments[0], _ZERO)
+        if isinstance(e, sp.floor):
+            return self._notice("floor", call("intrinsic", '"floor"', *arguments), arguments[0], ())
         if name in _LIBM and type(e) is getattr(sp, name):
-            return call("libm", f'"{name}"', *arguments)
+            code = call("libm", f'"{name}"', *arguments)
+            if name in _STEEPEST_AT_ZERO:
+                return self._corner("corner", code, arguments[0], _ZERO)
+            return code if name in _WITHOUT_FEATURES else self._notice(name, code, arguments[0], ())
         known = ", ".join(sorted({*_LIBM, "Abs", "floor", "ceiling", "sign", "Mod", "Min", "Max", "sqrt"}))
         raise LfcdynError(f"The solver does not know the function {name}. Write it with {known} or where().")

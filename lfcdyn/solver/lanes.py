@@ -16,7 +16,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from typing import Any, ParamSpec, TypeAlias
 
 from llvmlite import ir
 
@@ -27,6 +27,7 @@ _INDEX = ir.IntType(32)
 _FLAGS = ("contract", "nsz")  # fused multiply-add, but NaN and infinity keep their meaning
 
 Number: TypeAlias = "Lanes | float"
+P = ParamSpec("P")
 
 
 def wide(element: Any) -> Any:
@@ -46,6 +47,8 @@ def _binary(on_floats: str | None, on_others: str | None, swap: bool = False) ->
 
 def _comparison(relation: str) -> Callable[..., Lanes]:
     def method(self: Lanes, other: Number) -> Lanes:
+        if relation == "==" and isinstance(other, Lanes) and other.rank:
+            return other.equals(self)
         builder = target().builder
         compare = builder.fcmp_ordered if self.element == FLOAT else builder.icmp_signed
         return Lanes(compare(relation, *_alike(self, other)))
@@ -55,6 +58,9 @@ def _comparison(relation: str) -> Callable[..., Lanes]:
 
 class Lanes:
     """A float, integer or truth value for each scenario; or one that all share, until it meets such."""
+
+    rank = 0
+    """Above 0 for the numbers of `series`, which apply `where`, `intrinsic` and `libm` in their own way."""
 
     def __init__(self, value: Any) -> None:
         self._value, self.is_vector = value, isinstance(value.type, ir.VectorType)
@@ -139,6 +145,16 @@ def suffix(kind: Any) -> str:
     return str(kind.intrinsic_name)
 
 
+def _for_compounds(function: Callable[P, Lanes]) -> Callable[P, Lanes]:
+    @functools.wraps(function)
+    def dispatch(*operands: Any) -> Any:
+        highest = max(operands, key=lambda x: getattr(x, "rank", 0))
+        return highest.applied(dispatch, *operands) if getattr(highest, "rank", 0) else function(*operands)  # type: ignore[call-arg]
+
+    return dispatch  # type: ignore[return-value]
+
+
+@_for_compounds
 def intrinsic(name: str, *operands: Number) -> Lanes:
     """One of LLVM's own functions of floats, such as `sqrt` or `floor`."""
     values = _alike(*operands)
@@ -147,6 +163,7 @@ def intrinsic(name: str, *operands: Number) -> Lanes:
     return Lanes(target().builder.call(function, values))
 
 
+@_for_compounds
 def libm(name: str, *operands: Number) -> Lanes:
     """A function of the C library, called lane by lane."""
     builder, values = target().builder, _alike(*operands)
@@ -162,6 +179,7 @@ def libm(name: str, *operands: Number) -> Lanes:
     return Lanes(result)
 
 
+@_for_compounds
 def where(mask: Lanes | bool, then: Number, otherwise: Number) -> Lanes:
     condition, (a, b) = shared(mask).value, _alike(then, otherwise)
     if isinstance(condition.type, ir.VectorType):

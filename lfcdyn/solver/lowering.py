@@ -1,5 +1,6 @@
 """From flat equations to numbered values and parts: the contents of a generated module."""
 
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,11 +13,15 @@ from lfcdyn.diagram.calculus import JUMPS, rewritten
 from lfcdyn.diagram.primitives import TIME, Expr, Variable
 from lfcdyn.diagram.system import System, owner
 from lfcdyn.errors import LfcdynError
+from lfcdyn.solver.features import Nonlinearity, feature_parts
 from lfcdyn.solver.formulas import Code, Printer
+from lfcdyn.solver.graph import Graph
 from lfcdyn.solver.model import Element, Part, Shape
-from lfcdyn.solver.parts import clocks, delays, limiter, recordings, states, switches
+from lfcdyn.solver.parts import clocks, delays, limiter, recordings, states, switches, table
 
 _FAR = 1e30  # stands in for an infinite threshold, whose curve would be NaN
+_VALUE = re.compile(r"v\[(\d+)\]")
+_MOST_SURFACES = 16
 _STATES = {p.Integrated: Shape.LINEAR, p.Stepped: Shape.HELD}
 
 
@@ -29,7 +34,7 @@ class Lowering:
 
     def __init__(self, system: System, extra_parameters: Sequence[str] = ()) -> None:
         settable = [v for v, d in system.definitions.items() if isinstance(d, p.Integrated | p.Stepped)]
-        self.parameters = [*system.parameters, *map(start_of, settable), *extra_parameters]
+        self.parameters = [*system.parameters, *map(start_of, [*settable, *system.scaled]), *extra_parameters]
         self.shapes = [Shape.CONSTANT] * len(self.parameters)
         self.constants: list[str] = []
         self.equations: list[str] = []
@@ -40,7 +45,11 @@ class Lowering:
         self.nodes: dict[Expr, int] = {sp.Symbol(path): k for k, path in enumerate(self.parameters)}
         self._system, self._lines = system, self.equations
         self._by_text = {f"v[{k}]": k for k in range(len(self.parameters))}
-        self._print = Printer(self._special, self._named)
+        self.surfaces = 0
+        self.owners: dict[int, str] = {}
+        self._reads: dict[int, list[int]] = {}
+        self._nonlinearities: list[Nonlinearity] = []
+        self._print = Printer(self._special, self._named, self._notice)
         self._print_sampled = Printer(self._symbol, self._named)
 
         waiting: list[Variable] = []  # their inputs come later in the order
@@ -50,10 +59,10 @@ class Lowering:
                 self.nodes[variable] = self._new(shape, f"element({len(self.shapes)})")
                 waiting.append(variable)
             elif not self._recording(variable):  # one that is only read late then costs no breakpoints
-                with _blamed_on(variable):
+                with self._owned_by(variable):
                     self.nodes[variable] = self.node(definition)
         for variable in waiting:
-            with _blamed_on(variable):
+            with self._owned_by(variable):
                 self.parts.append(self._looking_back(variable, system.definitions[variable]))
 
     def node(self, expression: Expr) -> int:
@@ -70,6 +79,46 @@ class Lowering:
                     self.watched.append(node)  # or steps would grow while a limit hides it from the states
         return self.nodes[expression]
 
+    def graph(self) -> Graph:
+        return Graph(self._reads, self.parts)
+
+    def magnitude(self) -> float:
+        """The largest number that is written in the equations."""
+        numbers = (abs(x) for e in self._system.definitions.values() for x in e.atoms(sp.Number))
+        return max([1.0, *(float(x) for x in numbers if x.is_finite)])
+
+    def complete(self) -> None:
+        """Add the parts that depend on the whole model. Call this once the recorders are there."""
+        self.parts += feature_parts(self._nonlinearities, self.graph(), self.parts, self.shapes)
+        switches.classify(self.graph())
+
+    def most_surfaces(self) -> int:
+        """On how many switching surfaces this model might slide at once."""
+        return min(_MOST_SURFACES, sum(isinstance(p, switches.Switch) and p.in_loop for p in self.parts))
+
+    def let_slide(self, surfaces: int) -> None:
+        """Make a complete model able to slide. What follows a switch at once may then vary within a step."""
+        self.surfaces, graph = surfaces, self.graph()
+        passing = (delays.Delay, delays.HeldDelay, limiter.Limiter, table.Table)
+        sided: set[int] = set()
+        for node in range(len(self.shapes)):
+            element = graph.elements.get(node)
+            reads = (
+                element.inputs() if element and isinstance(element, passing) else self._reads.get(node, [])
+            )
+            if isinstance(element, switches.Switch) or any(read in sided for read in reads):
+                sided.add(node)
+                self.shapes[node] = Shape.CURVED
+        for k, part in enumerate(list(self.parts)):
+            if isinstance(part, delays.HeldDelay) and part.node in sided:
+                self.parts[k] = delays.Delay(part.node, part.input, part.time)
+            elif isinstance(part, limiter.Limiter) and part.node in sided:
+                slope = self._element(limiter.RampSlope, Shape.CURVED, part.node)
+                ramp = self._element(states.State, Shape.LINEAR, slope, self.node(0))
+                self.parts[k] = limiter.SlidingLimiter(part.node, part.input, part.up, part.down, ramp)
+        for _ in range(surfaces):
+            self.parts.append(switches.Share(self._new(Shape.CURVED, f"element({len(self.shapes)})")))
+
     def derivative(self, expression: Expr) -> Expr:
         """A symbol for a value that only the Jacobian needs. Add these after everything else."""
         self._lines = self.derivatives
@@ -83,6 +132,7 @@ class Lowering:
         node = len(self.shapes)
         self.shapes.append(shape)
         self._by_text[f"v[{node}]"] = node
+        self._reads[node] = [int(read) for read in _VALUE.findall(text)]
         (self.constants if shape == Shape.CONSTANT else self._lines).append(f"v[{node}] = {text}")
         return node
 
@@ -98,6 +148,28 @@ class Lowering:
     def _named(self, code: Code) -> Code:
         return self._code(self._store(code))
 
+    def _notice(self, kind: str, output: Code, argument: Code, levels: Sequence[Code]) -> Code:
+        """A comparison or a floor counts here only if its argument is held. Otherwise it is an element."""
+        if argument.shape < Shape.HELD or (argument.shape == Shape.HELD) != (kind in ("comparison", "floor")):
+            return output
+        node = self._store(output)
+        self._nonlinearities.append(
+            Nonlinearity(kind, node, self._store(argument), tuple(map(self._store, levels)))
+        )
+        return self._code(node)
+
+    @contextmanager
+    def _owned_by(self, variable: Variable) -> Iterator[None]:
+        """Whatever the body adds, or refuses, belongs to the block of `variable`."""
+        known = len(self.parts)
+        try:
+            yield
+        except LfcdynError as error:
+            raise LfcdynError(f'"{owner(variable)}": {error}') from error
+        self.owners |= {
+            part.node: owner(variable) for part in self.parts[known:] if isinstance(part, Element)
+        }
+
     def _element(self, kind: type[Element], shape: Shape, *fields: Any) -> int:
         key = repr((kind.__name__, fields))
         if key not in self._by_text:
@@ -109,13 +181,20 @@ class Lowering:
         node, (u, *settings) = self.nodes[variable], e.args
         if isinstance(e, p.Delayed):
             return delays.LoopDelay(node, self.node(u), self.node(settings[0]))
-        chosen = sp.Symbol(start_of(variable))  # NaN unless the user sets it
-        initial = self.node(p.where(chosen >= -sys.float_info.max, chosen, settings[0]))
+        initial = self.node(self._initial(variable, settings[0]))
         if isinstance(e, p.Stepped):
             return clocks.DiscreteState(node, self._at_instants(u), self.node(settings[1]), initial)
         if settings[1:] == [-sp.oo, sp.oo]:
             return states.State(node, self.node(u), initial)
         return states.LimitedState(node, self.node(u), initial, *map(self.node, settings[1:]))
+
+    def _initial(self, state: Variable, default: Expr) -> Expr:
+        """A start is NaN unless the user sets it. That of a scaled state may also be given unscaled."""
+        sizes = {v: self._system.definitions[v] / state for v, x in self._system.scaled.items() if x == state}
+        for variable, size in {**sizes, state: 1}.items():
+            chosen = sp.Symbol(start_of(variable))
+            default = p.where(chosen >= -sys.float_info.max, chosen / size, default)
+        return default
 
     def _at_instants(self, e: Expr) -> int:
         """A value that is read at single instants, so that its discontinuities need no events."""
@@ -148,7 +227,7 @@ class Lowering:
             return self._element(limiter.Limiter, Shape.CURVED, u, *settings)
         if isinstance(e, p.Interpolated):
             x, y = settings[: len(settings) // 2], settings[len(settings) // 2 :]
-            return self._element(switches.Table, max(self.shapes[u], Shape.HELD), u, x, y)
+            return self._element(table.Table, max(self.shapes[u], Shape.HELD), u, x, y)
         if self.shapes[u] <= Shape.HELD:
             return self._element(delays.HeldDelay, Shape.HELD, u, *settings)
         return self._element(delays.Delay, Shape.CURVED, u, *settings)
@@ -202,11 +281,3 @@ def _split(excess: Expr) -> tuple[Expr, Expr]:
 def start_of(state: Variable) -> str:
     """The parameter that overrides a state's initial value."""
     return f"#start {state.name}"
-
-
-@contextmanager
-def _blamed_on(variable: Variable) -> Iterator[None]:
-    try:
-        yield
-    except LfcdynError as error:
-        raise LfcdynError(f'"{owner(variable)}": {error}') from error

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from lfcdyn.solver.lanes import Cell, Lanes
+from lfcdyn.solver.lanes import Cell, Lanes, spread
 
 if TYPE_CHECKING:
     from lfcdyn.solver.methods import Method
@@ -37,8 +37,15 @@ class Part:
     ring_fields: ClassVar[int] = 0
     """How many numbers it keeps for each record of history."""
 
+    exact_stops: ClassVar[bool] = True
+    """Whether its breakpoints are free of the rounding that piles up when delays are added to the time."""
+
     def watched(self) -> Sequence[int]:
-        """The values whose curves this part needs."""
+        """The values whose curves this part needs within the tolerance."""
+        return ()
+
+    def sketched(self) -> Sequence[int]:
+        """The values whose curves it needs roughly. Their errors do not shorten the step."""
         return ()
 
     def buffers(self) -> Sequence[str]:
@@ -84,6 +91,10 @@ class Element(Part):
 
     node: int
 
+    def inputs(self) -> Sequence[int]:
+        """The varying values on which its own depends."""
+        return [self.input] if hasattr(self, "input") else ()
+
     def prepare(self, run: Run) -> None:
         self.now = Cell(0.0)
 
@@ -101,6 +112,14 @@ class Element(Part):
     def during(self, step: Step, frame: Frame) -> Lanes:
         return self.at_start(frame)
 
+    def expanded(self, run: Run, frame: Frame, value: Lanes) -> Lanes:
+        """For sliding: its plain `value` with its sides and its derivatives, as far as `frame` has them."""
+        return value
+
+    def depends_on_side(self, run: Run, frame: Frame) -> Lanes:
+        """For sliding: where chatter in its input would change it, so that no mean can stand for that."""
+        return spread(False)
+
 
 @dataclass(frozen=True)
 class Model:
@@ -115,6 +134,8 @@ class Model:
         derivatives: Fills in what the Jacobian needs beyond that.
         watched: Values to keep accurate although no part reads their curves.
         jacobian: Each entry that can differ from zero: two states, and its value.
+        surfaces: On how many switching surfaces the kernel can slide at once.
+        most_surfaces: For how many a kernel can be made.
     """
 
     width: int
@@ -127,6 +148,8 @@ class Model:
     parts: Sequence[Part]
     watched: Sequence[int]
     jacobian: Sequence[tuple[int, int, int]]
+    surfaces: int
+    most_surfaces: int
 
     def shape(self, node: int) -> Shape:
         return Shape(int(self.shapes[node]))

@@ -1,16 +1,17 @@
 """Step control: how long the next step is, where it must land, and whether the last one stands."""
 
 import math
+from collections.abc import Sequence
 
 from lfcdyn.solver.lanes import FLOAT, INT, Cell, Lanes, clip, maximum, minimum, when, where
 from lfcdyn.solver.run import Run, snap
 from lfcdyn.solver.step import Step
 
-_FIRST_STEP = 5e-4  # of the duration, like the next
-_LONGEST_STEP = 0.02
+_FIRST_STEP = 0.025  # of the longest
 _STRETCH = 1.05  # to reach a breakpoint, rather than leave a sliver before it
 _SAFETY, _SHRINK, _GROW = 0.8, 0.1, 1.6
 _DWELL_GROWTH = 1.5
+_PROMPT, _PROMPTEST = 1e-5, 1e-3  # of the time since the last switching, and of the resolution
 _ONE = 0x3FF0000000000000
 
 
@@ -26,23 +27,39 @@ class Pace:
 
     def __init__(self, run: Run) -> None:
         self._run, settings = run, run.settings
-        self.length = Cell(_FIRST_STEP * settings.duration)
+        self.length, self._piece = Cell(_FIRST_STEP * settings.longest_step), Cell(math.inf)
         self._aim = Cell(math.inf)
         self._dwell = Cell(settings.resolution)
         self._switched, self._hurried = Cell(-math.inf), Cell(-math.inf)
         self._least_try = Cell(0.0)
         self.chatter = Cell(math.nan)
 
-    def until(self, breakpoint: Lanes) -> Lanes:
-        time, stop = self._run.time(), minimum(self._aim(), breakpoint)
-        self._landing = time + _STRETCH * self.length() >= stop
-        return where(self._landing, stop, time + self.length())
+    def until(self, breakpoint: Lanes, exact: Lanes, limits: Sequence[Lanes], scheduled: Lanes) -> Lanes:
+        """The end of the next step.
+
+        Args:
+            breakpoint: The next one that is known.
+            exact: The next of those that rounding has not moved, such as a tick. A step that would end just
+                short of it ends there, so that all ticks of one instant happen together.
+            limits: The longest steps that parts allow.
+            scheduled: Where the last step ended on a breakpoint.
+        """
+        time, pieces = self._run.time(), self._run.settings.pieces
+        self._piece.set((breakpoint - time) * (1 / pieces), where=scheduled & (pieces > 1))
+        length = minimum(self.length(), maximum(self._piece(), self._run.settings.resolution + snap(time)))
+        stop = minimum(*(time + limit * (1 / pieces) for limit in limits), self._aim(), breakpoint)
+        landing = time + _STRETCH * length >= stop
+        self._cut_short = landing | (length < self.length())
+        until = where(landing, stop, time + length)
+        return where(exact <= until + 1.125 * snap(until), exact, until)
 
     def accepts(self, step: Step, accurate: Lanes) -> Lanes:
         accepted, retry = Cell(accurate), Cell(False)
         self._aim.set(math.inf, where=self._aim() <= step.until)
-        with when(minimum(step.crossing(), step.kink()) <= 1):
-            late = self._aim_at_crossing(step, accepted())
+        with when(minimum(step.crossing(), step.kink(), step.stop()) <= 1):
+            stopped = accurate & (step.stop() < step.crossing())
+            self._aim.set(step.time + step.stop() * step.length, where=stopped)
+            late = stopped | self._aim_at_crossing(step, accurate & ~stopped)
             accepted.set(accepted() & ~late)
             retry.set(late | self._aim_at_kink(step, step.live & ~accurate))
             self._switched.set(step.until, where=accepted() & (step.crossing() <= 1))
@@ -50,19 +67,25 @@ class Pace:
         factor = rough_root(step.error, 2 * self._run.model.method.error_order, _SAFETY)
         length = step.length * clip(factor, _SHRINK, _GROW)
         # A step cut short by a breakpoint says little about the next.
-        keep = retry() | (self._landing & (factor >= _GROW))
+        keep = retry() | (self._cut_short & (factor >= _GROW))
         length = where(keep, maximum(length, self.length()), length)
-        self.length.set(minimum(length, _LONGEST_STEP * self._run.settings.duration))
+        self.length.set(minimum(length, self._run.settings.longest_step * (1 / _STRETCH)))
         return accepted()
 
     def _aim_at_crossing(self, step: Step, accurate: Lanes) -> Lanes:
         """Whether the step ran too far past a crossing. If so, the next try ends just after it.
 
-        A switch that flips back at once is sliding along its threshold. Each such flip lengthens
-        the least time between flips, so that the run goes on, chattering finely.
+        A late switch acts like a delay, which would keep a fast oscillation from dying out. So the sooner a
+        switch follows another, the more closely it is located.
+
+        A switch that flips back at once, and whose sliding cannot be followed, is left to chatter. Each such
+        flip lengthens the least time between flips, so that the run goes on.
         """
         settings = self._run.settings
-        resolution = maximum(settings.resolution, 4 * snap(step.until))
+        prompt = _PROMPT * (step.time + step.crossing() * step.length - self._switched())
+        resolution = maximum(
+            minimum(prompt, settings.resolution), _PROMPTEST * settings.resolution, 4 * snap(step.until)
+        )
         crossed, wait = accurate & (step.crossing() <= 1), step.crossing() * step.length
         calm = step.time - self._hurried() > 10 * settings.longest_dwell
         self._dwell.set(resolution, where=crossed & calm)
@@ -82,7 +105,8 @@ class Pace:
         return late
 
     def _aim_at_kink(self, step: Step, failed: Lanes) -> Lanes:
-        wait = step.kink() * step.length
-        useful = failed & (step.kink() < 0.9) & (wait > self._run.settings.resolution + snap(step.until))
+        theta = minimum(step.kink(), step.stop())
+        wait = theta * step.length
+        useful = failed & (theta < 0.9) & (wait > step.resolution)
         self._aim.set(step.time + wait, where=useful)
         return useful

@@ -6,25 +6,40 @@ import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lfcdyn.diagram.primitives import Samples
 from lfcdyn.solver import cache
-from lfcdyn.solver.contract import REPORT, Settings, Status
+from lfcdyn.solver.contract import LAST, REPORT, Settings, Status
 from lfcdyn.solver.emitter import CACHE_LINE
 from lfcdyn.solver.lowering import Lowering
+from lfcdyn.solver.model import Element
 from lfcdyn.solver.parts.recordings import FACTS, Recording
+from lfcdyn.solver.parts.states import State
 from lfcdyn.solver.recorders import events
 from lfcdyn.solver.source import module_source
 from lfcdyn.solver.stepper import buffer_names
 
 Floats = NDArray[np.float64]
 
-_SMALL_MODEL = 12  # parts
+LEAST_SCALE = 1e-3
+"""The scale of a quantity until it has moved further than this."""
+
+_SMALL_MODEL = 10  # elements
+_LONGEST_STEP = 0.04  # of the duration
+_RIPPLE, _LEAST_RIPPLE = 0.1, 10.0  # of a scale times the root of rtol, and in tolerances
 _HISTORY_GROWTH = 8
 _MOST_HISTORY_BYTES = 2**31
+
+
+class Scheme(NamedTuple):
+    """What a kernel is specialised for: a method, and on how many `surfaces` it can slide at once."""
+
+    method: str
+    surfaces: int = 0
 
 
 @dataclass(frozen=True)
@@ -36,14 +51,18 @@ class Accuracy:
         scales: The least scale: one for all, or one for each of the program's values.
         headroom: How many times a quantity may outgrow its scale before the scale follows.
         most_steps: The allowance of steps.
-        credit: How many steps each known breakpoint gives back to that allowance.
+        trial_steps: A smaller allowance, after which another method is worth a try.
+        max_step: The user's bound on the step, in s.
+        pieces: Into how many steps each is cut whose length no error decides, but a breakpoint or a bound.
     """
 
     rtol: float
     scales: float | Floats
     headroom: float = 1.0
     most_steps: float = 2e7
-    credit: float = 1e5
+    trial_steps: float = math.inf
+    max_step: float = math.inf
+    pieces: int = 1
 
 
 class Control:
@@ -77,11 +96,11 @@ class Solution:
     Attributes:
         rows: Each named result, for each scenario.
         output: What the recorder wrote, by scenario, column and output time.
-        last: For a single scenario: by value, its final size, its reach from rest, and its slope.
+        last: For a single scenario: by value, what `contract.LAST` lists.
         log: For a single scenario: its events.
     """
 
-    method: str
+    scheme: Scheme
     rows: dict[str, Floats]
     output: Floats
     last: Floats
@@ -92,23 +111,29 @@ class Solution:
         for name, row in again.rows.items():
             self.rows[name][scenarios] = row
         self.output[scenarios] = again.output
-        return Solution(again.method, self.rows, self.output, again.last, again.log)
+        return Solution(again.scheme, self.rows, self.output, again.last, again.log)
 
 
 def lanes_for(lowering: Lowering) -> int:
     """One vector register; or two for a small model without delays, so that their arithmetic overlaps."""
-    small = len(lowering.parts) <= _SMALL_MODEL and not any(part.ring_fields for part in lowering.parts)
+    elements = sum(isinstance(part, Element) for part in lowering.parts)
+    small = (
+        elements <= _SMALL_MODEL and not lowering.surfaces and not any(p.ring_fields for p in lowering.parts)
+    )
     return (8 if "+avx512f" in cache.processor_features() else 4) * (2 if small else 1)
 
 
 class Program:
     """The kernel for one set of equations, method and recorders. It can run in several threads at once."""
 
-    def __init__(self, lowering: Lowering, method: str, width: int, output_columns: int = 0) -> None:
-        self.method, self._parameters = method, {path: k for k, path in enumerate(lowering.parameters)}
+    def __init__(self, lowering: Lowering, scheme: Scheme, width: int, output_columns: int = 0) -> None:
+        self.scheme, self._parameters = scheme, {path: k for k, path in enumerate(lowering.parameters)}
         self.nodes, self.size, self.width = lowering.nodes, len(lowering.shapes), width
-        self.source = module_source(lowering, method, width)
+        self.source = module_source(lowering, scheme.method, width)
+        self.elements, self.owners = lowering.graph().elements, lowering.owners
+        self.most_surfaces, self._magnitude = lowering.most_surfaces(), lowering.magnitude()
         self.kernel = cache.kernel(self.source)
+        self.has_states = any(isinstance(part, State) for part in lowering.parts)
         self._output_columns = output_columns
         self._places = np.outer(np.arange(len(self._parameters)), [width, 0]).astype(np.int64)
         self._buffers = buffer_names(lowering.parts)
@@ -149,23 +174,34 @@ class Program:
     ) -> Solution:
         padded, outputs = -(-batch.count // self.width) * self.width, 0 if times is None else len(times)
         time_scale = 0.1 * min(duration, 1.0)
+        longest_step = min(_LONGEST_STEP * duration, accuracy.max_step) / accuracy.pieces
+        forced = 2 * duration / longest_step if duration else 0.0  # steps that no allowance is charged for
+        recorded = (abs(samples[each.number].values).max() for each in self._recordings if not each.measured)
         settings = Settings(
             duration=duration,
             rtol=accuracy.rtol,
             headroom=accuracy.headroom,
             resolution=time_scale * accuracy.rtol,
             longest_dwell=time_scale * math.cbrt(accuracy.rtol),
-            most_steps=accuracy.most_steps,
-            credit=accuracy.credit,
+            longest_step=longest_step,
+            pieces=accuracy.pieces,
+            ripple=max(_RIPPLE / math.sqrt(accuracy.rtol), _LEAST_RIPPLE),
+            magnitude=max([self._magnitude, *recorded]),
+            most_steps=accuracy.most_steps + forced,
+            trial_steps=accuracy.trial_steps + forced,
             history=history,
             count=padded,
             outputs=outputs,
         )
         parameters, places = self._lay_out(batch, padded)
-        results, last = np.empty((len(self._rows), padded)), np.zeros((self.size, 3))
+        results, last = np.empty((len(self._rows), padded)), np.zeros((self.size, len(LAST)))
         output = np.empty((padded, self._output_columns, outputs))
-        scales, log = np.ones(self.size), np.empty((history * ("log" in self._buffers), len(events.FIELDS)))
-        scales[: len(accuracy.scales) if isinstance(accuracy.scales, np.ndarray) else None] = accuracy.scales
+        scales, log = np.empty(self.size), np.empty((history * ("log" in self._buffers), len(events.FIELDS)))
+        if isinstance(accuracy.scales, np.ndarray):  # a scheme's own values come last
+            scales[:] = LEAST_SCALE
+            scales[: len(accuracy.scales)] = accuracy.scales[: self.size]
+        else:
+            scales[:] = accuracy.scales
         arrays = {
             "log": log,
             "settings": np.array(settings, dtype=float),
@@ -188,7 +224,7 @@ class Program:
             raise CancelledError
         rows = dict(zip(self._rows, results[:, : batch.count], strict=True))
         logged = log[: int(rows["events"][0])] if len(log) else log
-        return Solution(self.method, rows, output[: batch.count], last, logged)
+        return Solution(self.scheme, rows, output[: batch.count], last, logged)
 
     def _lay_out(self, batch: Batch, padded: int) -> tuple[Floats, NDArray[np.int64]]:
         """All parameters in one array, and the start and stride of each. Spare lanes repeat the last."""

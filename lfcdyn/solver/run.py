@@ -5,20 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lfcdyn.solver.contract import DIVERGENCE, Settings, Status
 from lfcdyn.solver.emitter import in_sections, section
-from lfcdyn.solver.lanes import INT, Cell, Lanes, Number, maximum, spread, when
+from lfcdyn.solver.lanes import INT, Cell, Lanes, Number, loop, maximum, minimum, spread, when, where
 from lfcdyn.solver.memory import Buffer
 from lfcdyn.solver.model import Element, Model
 
+if TYPE_CHECKING:
+    from lfcdyn.solver.sliding import Sliding
+
 _ROUNDING = 16 * 2.0**-52
+_SAME_INSTANT = 256 * 2.0**-52
+_OVERFLOW = 1e150  # its square is still finite
+_EXACT_TIE = 1e-14  # of a scale
 
 
 def snap(time: Lanes) -> Lanes:
     """Instants closer together than this are one: 3 × 0.1 is 0.3."""
-    return time * _ROUNDING
+    return time * _SAME_INSTANT
 
 
 @dataclass
@@ -48,15 +54,17 @@ class Scale:
         floor = maximum(run.buffers["scales"].item(node), abs(rest) * (_ROUNDING / run.settings.rtol))
         self.limit = Cell(floor * run.settings.headroom)
         self.weight = Cell(1 / (floor * run.settings.rtol))
+        self.reach = Cell(0.0)
 
     def outgrown(self, value: Lanes) -> Lanes:
         return ~(abs(value - self.origin) <= self.limit())
 
-    def grow(self, run: Run, value: Lanes, mask: Lanes) -> None:
+    def grow(self, value: Lanes, mask: Lanes) -> Lanes:
+        """Follow `value` where it has outgrown the scale, and return its distance from rest (∞ for NaN)."""
         mask, distance = mask & self.outgrown(value), abs(value - self.origin)
         self.limit.set(1.25 * distance, where=mask)
         self.weight.set(self._settings.headroom / (self._settings.rtol * distance), where=mask)
-        run.fail(Status.DIVERGED, mask & ~(distance < DIVERGENCE))
+        return where(mask, minimum(distance, math.inf), 0.0)
 
 
 class Run:
@@ -67,6 +75,8 @@ class Run:
         self.elements = {part.node: part for part in model.parts if isinstance(part, Element)}
         self.time, self.status = Cell(0.0), Cell(float(Status.OK))
         self.end = Cell(settings.duration - snap(settings.duration))
+        self.graze, self.tie = Cell(math.inf), Cell(math.inf)
+        self.sliding: Sliding | None = None
         self.scales: dict[int, Scale] = {}
         self.history = settings.history.converted("fptosi", INT)
         self._ring_fields = 0
@@ -86,12 +96,18 @@ class Run:
         theta: Number = 0.0,
         states: Mapping[int, Lanes] | None = None,
     ) -> Frame:
-        frame = Frame(list(self._constants), self.time(), spread(elapsed), theta, states or {})
+        frame = self.constant_frame(elapsed, theta, states or {})
         for equations in in_sections(self.model.equations, 1):
             equations(frame.values, lambda node: value_of(self.elements[node], frame))
         return frame
 
+    def constant_frame(self, elapsed: Number, theta: Number, states: Mapping[int, Lanes]) -> Frame:
+        """A frame in which only the constants are filled in."""
+        return Frame(list(self._constants), self.time(), spread(elapsed), theta, states)
+
     def now(self) -> Frame:
+        if self.sliding:
+            return self.sliding.now()
         return self.evaluate(lambda element, frame: element.at_start(frame))
 
     def reached(self, instant: Lanes) -> Lanes:
@@ -109,16 +125,35 @@ class Run:
         outgrown = spread(False)
         for node, scale in in_sections(self.scales.items()):
             outgrown |= scale.outgrown(frame[node])
+            scale.reach.set(maximum(abs(frame[node] - scale.origin), scale.reach()), where=mask)
         with when(outgrown & mask):
+            furthest = spread(0.0)
             for node, scale in in_sections(self.scales.items()):
-                scale.grow(self, frame[node], mask)
+                furthest = maximum(furthest, scale.grow(frame[node], mask))
+            with when(furthest >= DIVERGENCE):
+                self.fail(Status.DIVERGED, furthest >= minimum(DIVERGENCE * self._magnitude(), _OVERFLOW))
+
+    def note_tie(self, margin: Lanes, mask: Lanes) -> None:
+        """A switch is `margin` tolerances from its threshold. One that is exactly there is so by design."""
+        self.tie.set(minimum(self.tie(), margin), where=mask & (margin * self.settings.rtol > _EXACT_TIE))
 
     def ring(self, fields: int) -> Buffer:
         """A share of the workspace, for `history` records of `fields` numbers in each lane."""
         start, self._ring_fields = self._ring_fields, self._ring_fields + fields
         return self.buffers["work"].after(self.history * (start * self.model.width))
 
-    def _parameter(self, number: int) -> Any:
+    def _magnitude(self) -> Lanes:
+        """The largest number of the model. A parameter may be a divisor, so its inverse counts too."""
+        largest, number = Cell(self.settings.magnitude), Cell(0, INT, per_lane=False)
+        with loop() as go_on:
+            go_on(number() < self.model.parameters)
+            value = abs(self._parameter(number()))
+            size = maximum(1 / value, value)
+            largest.set(maximum(largest(), size), where=size < math.inf)
+            number.set(number() + 1)
+        return largest()
+
+    def _parameter(self, number: Lanes | int) -> Any:
         """Each has a start and a stride: 1 if it is swept, and 0 if all scenarios share it."""
         places = self.buffers["places"]
         return self.buffers["parameters"].load(

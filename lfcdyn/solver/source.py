@@ -43,6 +43,8 @@ solve = entry_point(
         ],
         watched={watched},
         jacobian={jacobian},
+        surfaces={surfaces},
+        most_surfaces={most_surfaces},
     )
 )
 
@@ -66,6 +68,8 @@ def module_source(lowering: Lowering, method: str, width: int) -> str:
         names=", ".join(equations),
         derivatives=_indented(lowering.derivatives or ["pass"], 1),
         jacobian=lowering.jacobian,
+        surfaces=lowering.surfaces,
+        most_surfaces=lowering.most_surfaces(),
         width=width,
         method=method,
         parameters=len(lowering.parameters),

@@ -7,14 +7,29 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from lfcdyn.solver.contract import NEAR
 from lfcdyn.solver.curves import Curve, Fit
 from lfcdyn.solver.emitter import in_sections
-from lfcdyn.solver.lanes import Cell, Lanes, Number, minimum, spread, subroutine, weighted, when, where
+from lfcdyn.solver.lanes import (
+    Cell,
+    Lanes,
+    Number,
+    maximum,
+    minimum,
+    spread,
+    subroutine,
+    weighted,
+    when,
+    where,
+)
 from lfcdyn.solver.model import Element, Shape
-from lfcdyn.solver.run import Frame, Run
+from lfcdyn.solver.run import Frame, Run, snap
 
 if TYPE_CHECKING:
     from lfcdyn.solver.parts.states import State
+
+_FIT_DOUBT = 4.0  # times the estimate of a fit's error
+_LEAST_PEAK = 1e-14  # of a curve's range: a lower one is a rounding error
 
 
 class Step:
@@ -23,6 +38,7 @@ class Step:
     Attributes:
         crossing: The θ of the first threshold crossing; infinite if there is none.
         fired: Whether a switch wants to change at the end of the step.
+        stop: A θ beyond which the step must not go, however accurate it seems; infinite if there is none.
         kink: A θ worth landing on if the step fails; infinite if there is none.
         memo: Look-ups that parts share between stages and probes at one θ.
     """
@@ -33,6 +49,8 @@ class Step:
         self.length = until - self.time
         self._errors: list[Lanes] = []
         self.crossing, self.kink, self.fired = Cell(math.inf), Cell(math.inf), Cell(False)
+        self.stop = Cell(math.inf)
+        self.resolution = maximum(run.settings.resolution, 4 * snap(until))
         self.memo: dict[Any, Any] = {}
         self.start = run.now()
         self.end, dense, estimates, factor = run.model.method.attempt(self)
@@ -43,12 +61,16 @@ class Step:
         self._errors = [_total(self._errors) * (factor * factor)]
         self._probes = {0.0: self.start, 1.0: self.end}
         self._corners: list[Frame] = []
-        for node in in_sections(sorted(run.scales.keys() - self.curves.keys())):
+        self._doubts: dict[int, Lanes] = {}
+        sketched = {node for part in run.model.parts for node in part.sketched()}
+        for node in in_sections(sorted((run.scales.keys() | sketched) - self.curves.keys())):
             self.curves[node] = self._curve(node)
 
     def evaluate(self, theta: Number, states: Sequence[Lanes]) -> Frame:
         """The model at `theta`, with the states at the given values."""
         by_node = {state.node: x for state, x in zip(self.states, states, strict=True)}
+        if self.run.sliding:
+            return self.run.sliding.during(self, theta, by_node)
         return self.run.evaluate(lambda e, frame: e.during(self, frame), theta * self.length, theta, by_node)
 
     def slopes(self, frame: Frame) -> list[Lanes]:
@@ -69,18 +91,46 @@ class Step:
 
         No step is short enough to fit a jump, so the shortest steps are let off. NaN never is.
         """
-        resolvable = where(self.length > self.run.settings.resolution, self.run.scales[node].weight(), 0.0)
-        self._count(error * resolvable)
+        self._count(error * where(self.length > self.resolution, self.run.scales[node].weight(), 0.0))
 
-    def add_guard(self, guard: Curve, weight: Lanes, armed: Lanes, inclusive: Lanes | bool = False) -> None:
-        """Ask for the step to end where `guard` turns positive. `weight` is one over its tolerance."""
-        end = guard.points[-1]
-        fired = armed & ((end > 0) | (end.equals(0) & inclusive))
-        suspect = fired | (armed & (guard.highest * weight > 1))
+    def add_bound(self, share: Lanes) -> None:
+        """The step is `share` times as long as a part allows. NaN, as of an unused branch, is no bound."""
+        self._count(where((self.length > self.resolution) & (share < math.inf), share * share, 0.0))
+
+    def doubt(self, node: int) -> Lanes:
+        """How far a value may be from its curve."""
+        return self._doubts.get(node, spread(0.0))
+
+    def stop_at(self, theta: Lanes, mask: Lanes) -> None:
+        """Ask for the step to be tried again, up to `theta`, unless that is one of its ends."""
+        inside = minimum(theta, 1 - theta) * self.length > self.resolution
+        self.stop.set(minimum(self.stop(), theta), where=mask & inside)
+
+    def add_guard(
+        self,
+        guard: Curve,
+        weight: Lanes,
+        armed: Lanes,
+        inclusive: Lanes | bool = False,
+        margin: Cell | None = None,
+    ) -> None:
+        """Ask for the step to end where `guard` turns positive.
+
+        Args:
+            weight: One over its tolerance.
+            inclusive: Whether zero counts as positive.
+            margin: Keeps the least distance between zero and a peak of the guard, in tolerances.
+        """
+        start, *inner, end = guard.points
+        fired, peak = armed & ((end > 0) | (end.equals(0) & inclusive)), maximum(*inner)
+        suspect = fired | (armed & (peak * weight > (0 if margin is None else -NEAR)) & (peak > start))
         with when(suspect):
-            (crossing,) = subroutine(_first_crossing, 1, suspect, fired, weight, *guard.points)
+            crossing, poke, nearest = subroutine(_first_crossing, 3, suspect, fired, weight, *guard.points)
             self.crossing.set(minimum(self.crossing(), crossing))
             self.fired.set(self.fired() | fired)
+            self.stop_at(poke, suspect)
+            if margin is not None:
+                margin.set(minimum(margin(), nearest), where=suspect)
 
     def _count(self, relative: Lanes) -> None:
         self._errors.append(relative * relative)
@@ -97,7 +147,8 @@ class Step:
             if theta not in self._probes:
                 self._probes[theta] = self.probe(theta)
         curve, errors = fit([self._probes[theta][node] for theta in fit.thetas])
-        for error in errors:
+        self._doubts[node] = _FIT_DOUBT * (abs(errors[0]) + abs(errors[1]))
+        for error in errors if node in self.run.scales else ():
             self.add_error(node, error)
         return curve
 
@@ -113,11 +164,27 @@ class Step:
 
 
 def _first_crossing(suspect: Lanes, fired: Lanes, weight: Lanes, *points: Lanes) -> list[Lanes]:
-    """A guard that comes back within the step counts only if it went further than its tolerance."""
-    polynomial, crossed = Curve(points).polynomial(), fired
+    """The θ of the crossing, the θ of a doubtful peak, and the least distance of a peak from zero.
+
+    A guard that comes back within the step has crossed only if it went further than its tolerance. A lower
+    peak may be the curve's and not the signal's, so a step must end there to find out.
+    """
+    curve, crossed, poke, nearest = Curve(points), fired, spread(math.inf), spread(math.inf)
+    polynomial, noise = curve.polynomial(), _LEAST_PEAK * (curve.highest - curve.lowest)
+    slope = polynomial.derivative()
+    bend = slope.derivative()
     for theta in polynomial.monotone_ends(suspect)[1:-1]:
-        crossed |= suspect & (polynomial(theta) * weight > 1)
-    return [where(crossed, polynomial.first_rise(crossed), math.inf)]
+        height = polynomial(theta)
+        level = abs(slope(theta)) <= 1e-6 * abs(bend(theta))  # the ends of the pieces include other points
+        is_peak = suspect & (theta > 0) & (theta < 1) & (bend(theta) < 0) & level
+        crossed |= suspect & (height * weight > 1)
+        poke = where(is_peak & (height > noise), minimum(poke, theta), poke)
+        nearest = where(is_peak & (abs(height) > noise), minimum(nearest, abs(height)), nearest)
+    crossing = polynomial.first_rise(crossed)
+    # How far the guard would have gone past zero, had the switch not acted.
+    depth = slope(crossing) * slope(crossing) / (-2 * bend(crossing))
+    nearest = where(crossed & (crossing > 0) & (depth > 0), minimum(nearest, depth), nearest)
+    return [where(crossed, crossing, math.inf), where(crossed, math.inf, poke), nearest * weight]
 
 
 def _total(terms: list[Lanes]) -> Lanes:

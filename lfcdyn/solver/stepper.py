@@ -3,19 +3,25 @@
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 
-from lfcdyn.solver.contract import BUFFERS, Settings, Status
+from lfcdyn.solver.contract import BUFFERS, LAST, Settings, Status
 from lfcdyn.solver.emitter import in_sections
-from lfcdyn.solver.lanes import FLOAT, INT, Cell, Lanes, loop, minimum, spread, when
+from lfcdyn.solver.lanes import FLOAT, INT, Cell, Lanes, loop, maximum, minimum, spread, when, where
 from lfcdyn.solver.memory import Buffer
 from lfcdyn.solver.model import Model, Part
 from lfcdyn.solver.pace import Pace
 from lfcdyn.solver.parts.delays import LoopDelay
 from lfcdyn.solver.parts.states import State
+from lfcdyn.solver.parts.switches import Switch
+from lfcdyn.solver.rest import rest_loop_delays
 from lfcdyn.solver.run import Frame, Run, Scale, snap
+from lfcdyn.solver.sliding import Sliding
 from lfcdyn.solver.step import Step
 
 _RESCALE_EVERY, _CHECK_EVERY = 16, 256  # tries; powers of two
-_MOST_REST_PASSES = 10_000
+_CREDIT, _TRIAL_CREDIT = 100_000, 100  # the steps that a known breakpoint gives back to each allowance
+_SWITCH_CREDIT = (
+    20  # the steps that a switching gives back to the trial, as another method would not save them
+)
 
 
 def buffer_names(parts: Sequence[Part]) -> list[str]:
@@ -44,17 +50,20 @@ class _Group:
         self.states = [part for part in model.parts if isinstance(part, State)]
         self.pace = Pace(self.run)
         self.tries = Cell(0, INT, per_lane=False)
-        self.own_tries, self.tries_forgiven = Cell(0, INT), Cell(0, INT)
+        self.own_tries, self.forgiven, self.forgiven_in_trial = Cell(0, INT), Cell(0, INT), Cell(0, INT)
 
     def solve(self) -> None:
         run = self.run
         self._start_at_rest()
-        due, scheduled = Cell(True), Cell(True)
+        due, scheduled, switched = Cell(True), Cell(True), Cell(False)
         with loop() as go_on:
             with when(due()):
                 self._jump(due())
-                credited = self.tries_forgiven() + run.settings.credit.converted("fptosi", INT)
-                self.tries_forgiven.set(minimum(credited, self.tries()), where=scheduled())
+                self.forgiven.set(minimum(self.forgiven() + _CREDIT, self.tries()), where=scheduled())
+                credit = where(scheduled(), _TRIAL_CREDIT, where(switched(), _SWITCH_CREDIT, spread(0, INT)))
+                self.forgiven_in_trial.set(
+                    minimum(self.forgiven_in_trial() + credit, self.tries()), where=due()
+                )
             with self._every(_RESCALE_EVERY):
                 run.rescale(run.now(), run.live())
                 with self._every(_CHECK_EVERY):
@@ -62,10 +71,10 @@ class _Group:
             live = run.live()
             go_on(live)
 
-            stops = [stop for part in self.parts if (stop := part.next_stop()) is not None]
-            breakpoint = minimum(*stops, spread(run.settings.duration))
-            limits = [run.time() + h for part in self.parts if (h := part.longest_step()) is not None]
-            step = Step(run, self.states, self.pace.until(minimum(*limits, breakpoint)), live)
+            exact = minimum(*self._stops(exact=True), spread(run.settings.duration))
+            breakpoint = minimum(*self._stops(exact=False), exact)
+            limits = [h for part in self.parts if (h := part.longest_step()) is not None]
+            step = Step(run, self.states, self.pace.until(breakpoint, exact, limits, scheduled()), live)
             for part in in_sections(self.parts):
                 part.judge(step)
             accurate = live & (step.error <= 1)
@@ -74,8 +83,13 @@ class _Group:
             accepted = self.pace.accepts(step, accurate)
             self._advance(step, accepted)
             scheduled.set(accepted & run.reached(breakpoint))
-            due.set(scheduled() | (accepted & step.fired()))
+            switched.set(accepted & step.fired())
+            due.set(scheduled() | switched() | (accepted & run.sliding.active() if run.sliding else False))
         self._finish()
+
+    def _stops(self, exact: bool) -> list[Lanes]:
+        stops = (part.next_stop() for part in self.parts if part.exact_stops == exact)
+        return [stop for stop in stops if stop is not None]
 
     def _every(self, tries: int) -> AbstractContextManager[None]:
         return when((self.tries() & (tries - 1)).equals(tries - 1))
@@ -84,35 +98,24 @@ class _Group:
         run = self.run
         for part in in_sections(self.parts):
             part.prepare(run)
-        self._rest_loop_delays()
+        if delays := [part for part in self.parts if type(part) is LoopDelay]:
+            rest_loop_delays(run, delays, self._rest)
         rest = self._rest()
         watched = [*(node for part in self.parts for node in part.watched()), *run.model.watched]
         run.scales = {node: Scale(run, node, rest[node]) for node in in_sections(sorted(set(watched)))}
         for part in in_sections(self.parts):
             part.start(run, rest)
+        run.sliding = Sliding(run) if run.model.surfaces else None
 
     def _rest(self) -> Frame:
         return self.run.evaluate(lambda element, frame: element.at_rest(self.run, frame))
 
-    def _rest_loop_delays(self) -> None:
-        """A delay that feeds itself is at rest once going round its loop changes nothing."""
-        delays = [part for part in self.parts if type(part) is LoopDelay]
-        if not delays:
-            return
-        moving, passes = Cell(True), Cell(0, INT, per_lane=False)
-        with loop() as go_on:
-            go_on(moving() & (passes() < _MOST_REST_PASSES))
-            frame, moved = self._rest(), spread(False)
-            for delay in delays:
-                moved |= ~(abs(frame[delay.input] - delay.now()) <= snap(abs(delay.now())))
-                delay.now.set(frame[delay.input], where=moving())
-            moving.set(moving() & moved)
-            passes.set(passes() + 1)
-        self.run.fail(Status.NO_REST, moving())
-
     def _jump(self, due: Lanes) -> None:
         """Let every event of this instant happen, each element after those that feed it."""
-        frame = self.run.evaluate(lambda element, frame: element.jump(self.run, frame, due))
+        if self.run.sliding:
+            frame = self.run.sliding.jump(due, self.pace.length())
+        else:
+            frame = self.run.evaluate(lambda element, frame: element.jump(self.run, frame, due))
         self.run.rescale(frame, due)
         for part in in_sections(self.parts):
             part.after_jump(self.run, frame, due)
@@ -120,8 +123,11 @@ class _Group:
     def _check_progress(self) -> None:
         run = self.run
         run.fail(Status.STALLED, run.live() & ~(self.pace.length() > snap(run.time()) / 16 + 1e-100))
-        spent = (self.tries() - self.tries_forgiven()).converted("sitofp", FLOAT)
-        run.fail(Status.TOO_MANY_STEPS, run.live() & (spent > run.settings.most_steps))
+        for status, forgiven, allowed in [
+            (Status.TOO_MANY_STEPS, self.forgiven, run.settings.most_steps),
+            (Status.SLOW, self.forgiven_in_trial, run.settings.trial_steps),
+        ]:
+            run.fail(status, run.live() & ((self.tries() - forgiven()).converted("sitofp", FLOAT) > allowed))
         run.fail(Status.STOPPED, run.live() & (self.tries() > run.buffers["patience"].poll(0)))
         run.buffers["progress"].publish(0, run.time().lane(0))
 
@@ -137,13 +143,20 @@ class _Group:
     def _finish(self) -> None:
         run, frame = self.run, self.run.now()
         rows = [run.status(), run.time(), self.own_tries().converted("sitofp", FLOAT), self.pace.chatter()]
+        rows += [run.graze(), run.tie()]
         for part in in_sections(self.parts):
             rows += part.finish(run, frame)
         count = run.settings.count.converted("fptosi", INT)
         for number, row in enumerate(rows):
             run.buffers["results"].store(count * number + run.first, row)
-        # For the first lane: each quantity's value, its reach from rest, and a state's slope.
+        self._describe_first_lane(frame)
+
+    def _describe_first_lane(self, frame: Frame) -> None:
+        run = self.run
         last, slopes = run.buffers["last"], {state.node: state.rate() for state in self.states}
         for node, scale in in_sections(run.scales.items()):
-            for k, value in enumerate([frame[node], scale.limit(), slopes.get(node, spread(0.0))]):
-                last.publish(3 * node + k, value.lane(0))
+            reach = maximum(abs(frame[node] - scale.origin), scale.reach())
+            for k, value in enumerate([frame[node], reach, slopes.get(node, spread(0.0))]):
+                last.publish(len(LAST) * node + k, value.lane(0))
+        for switch in in_sections(part for part in self.parts if isinstance(part, Switch)):
+            last.publish(len(LAST) * switch.node + LAST.index("slope"), switch.flips().lane(0))

@@ -1,4 +1,4 @@
-"""The three things that a kernel can record. A task gives the program for each method, compiled once."""
+"""The three things that a kernel can record. A task gives the program for each scheme, compiled once."""
 
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
@@ -10,12 +10,12 @@ from lfcdyn.diagram.system import System
 from lfcdyn.solver.jacobian import add_jacobian
 from lfcdyn.solver.lowering import Lowering
 from lfcdyn.solver.methods import METHODS
-from lfcdyn.solver.program import Program, lanes_for
+from lfcdyn.solver.program import Program, Scheme, lanes_for
 from lfcdyn.solver.recorders import metrics, periods
 from lfcdyn.solver.recorders.events import Log
 from lfcdyn.solver.recorders.trajectory import Trajectory
 
-Task = Callable[[str], Program]
+Task = Callable[[Scheme], Program]
 
 BAND, WINDOW = "#band", "#window"
 """The parameters that a summary adds to the system's own."""
@@ -54,7 +54,8 @@ def summary(
         parts = [metrics.Final(node), *extremes, metrics.Integrals(node)]
         parts.append(metrics.Band(node, lowering.node(sp.Symbol(BAND))))
         if rows & {"fall", "rise"}:
-            change = lowering.node(signal - delayed(signal, sp.Symbol(WINDOW)))
+            moving = _without_offset(system, signal)
+            change = lowering.node(moving - delayed(moving, sp.Symbol(WINDOW)))
             parts += [metrics.SteepestFall(change), metrics.SteepestRise(change)]
         lowering.parts += [part for part in parts if rows & set(part.columns)]
         if kept:
@@ -79,17 +80,26 @@ def by_period(
     return _task(system, key, lower, many, columns=len(periods.COLUMNS) + len(integrands) + len(levels))
 
 
+def _without_offset(system: System, signal: Expr) -> Expr:
+    """The deviation in place of the frequency, whose 50 Hz would round the change over a short window."""
+    deviation = sp.sympify(system.definitions.get(signal, signal)).as_coeff_Add()[1]
+    return deviation if deviation in system.definitions else signal
+
+
 def _task(
     system: System, key: Hashable, lower: Callable[[], Lowering], many: bool = False, columns: int = 0
 ) -> Task:
-    programs: dict[str, Program] = system.derived.setdefault((key, many), {})
+    programs: dict[Scheme, Program] = system.derived.setdefault((key, many), {})
 
-    def program(method: str) -> Program:
-        if method not in programs:
+    def program(scheme: Scheme) -> Program:
+        if scheme not in programs:
             lowering = lower()
-            if METHODS[method].implicit:
+            lowering.complete()
+            if scheme.surfaces:
+                lowering.let_slide(scheme.surfaces)
+            elif METHODS[scheme.method].implicit:
                 add_jacobian(lowering, system)
-            programs[method] = Program(lowering, method, lanes_for(lowering) if many else 1, columns)
-        return programs[method]
+            programs[scheme] = Program(lowering, scheme, lanes_for(lowering) if many else 1, columns)
+        return programs[scheme]
 
     return program

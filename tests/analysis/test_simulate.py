@@ -96,7 +96,7 @@ def test_a_run_plots_its_frequency_with_the_limits():
 def test_an_empty_diagram_and_a_period_too_short_to_count_are_refused():
     with pytest.raises(lf.LfcdynError, match="is empty"):
         lf.simulate(lf.Diagram(), 1)
-    with pytest.raises(lf.LfcdynError, match="constant or period"):
+    with pytest.raises(lf.LfcdynError, match="samples every 1e-18 s"):
         lf.simulate(chain(blocks.Ramp(), blocks.SampleHold(1e-18)), 1)
 
 

@@ -141,14 +141,13 @@ def test_a_stopped_integral_stays_so_while_the_derivative_pulls_the_output_off_i
     assert run.events.empty
 
 
-@pytest.mark.filterwarnings("ignore:.*chatters")
 def test_conditional_integration_slides_along_the_limit_while_the_error_falls():
     d = lf.Diagram()
     error = d.add("u", blocks.Step(0, 2)) - d.add("fall", blocks.Ramp(slope=0.25))
     d.add("y", blocks.PID(1, 2, upper=1, anti_windup="conditional"), error)
     run = lf.simulate(d, times=[3, 5, 7, 8])
     # It slides from t = 4, where u = 1, until ki · u no longer makes up for the fall, at t = 7.5.
-    np.testing.assert_allclose(run["y.integral"], [0, 0.25, 0.75, 0.9375], atol=1e-3)
+    np.testing.assert_allclose(run["y.integral"], [0, 0.25, 0.75, 0.9375], atol=1e-6)
 
 
 @pytest.mark.parametrize("anti_windup", ANTI_WINDUP)

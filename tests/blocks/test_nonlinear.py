@@ -69,13 +69,12 @@ def test_min_and_max_take_any_number_of_inputs():
     np.testing.assert_allclose(run["most"], np.max(columns, axis=0), atol=1e-12)
 
 
-def test_a_switch_that_slides_along_its_threshold_is_solved_and_reported():
+def test_a_switch_that_slides_along_its_threshold_stays_on_it():
     d = lf.Diagram()
     push = d.add("push", blocks.Relay(0, 0, high=-1, low=3), d["x"])
     d.add("x", blocks.Integrator(initial=1), push)
-    with pytest.warns(lf.LfcdynWarning, match=r"From t = 1(\.0\d*)? s a switch chatters"):
-        x = lf.simulate(d, 20)["x"]
-    np.testing.assert_allclose(x, np.maximum(1 - x.index, 0), atol=1e-3)
+    x = lf.simulate(d, 20)["x"]
+    np.testing.assert_allclose(x, np.maximum(1 - x.index, 0), atol=1e-7)
 
 
 @pytest.mark.parametrize("slope", [1e-4, 1e-13])

@@ -184,8 +184,9 @@ class Circuit:
         elif (lower, upper) != (-INF, INF):
             high, low = self.above(total - upper), self.above(lower - total)
             if anti_windup is None:
-                high *= self.above(integral - max(upper, 0))
-                low *= self.above(min(lower, 0) - integral)
+                above, below = self.above(integral - max(upper, 0)), self.above(min(lower, 0) - integral)
+                stopped = self.add(op.LATCH, above * high + below * low - 0.5, 0.5 - above - below)
+                high, low = above * stopped, below * stopped
             slope -= high * self.Saturation(slope, 0, INF) + low * self.Saturation(slope, -INF, 0)
         self.close(integral, slope)
         return output

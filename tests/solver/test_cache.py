@@ -11,6 +11,7 @@ import lfcdyn as lf
 from lfcdyn import blocks, grid
 from lfcdyn.diagram.diagram import system_of
 from lfcdyn.solver import cache, tasks
+from lfcdyn.solver.program import Scheme
 
 SCRIPT = """
 import lfcdyn as lf
@@ -70,13 +71,15 @@ def test_names_never_reach_the_generated_source():
     name = 'zebra"); import os  \n ünï'
     d = lf.Diagram()
     d.add(name, blocks.Lag(1), 1)
-    assert "zebra" not in tasks.trajectory(system_of(d))("rk23").source
+    assert "zebra" not in tasks.trajectory(system_of(d))(Scheme("rk23")).source
     assert lf.simulate(d, 30)[name].iloc[-1] == pytest.approx(1)
 
 
 def test_a_sweep_runs_on_vector_instructions():
     system = system_of(grid.continental_europe())
-    source = tasks.summary(system, system.signal("df"), frozenset(["nadir"]), many=True)("rk23").source
+    source = tasks.summary(system, system.signal("df"), frozenset(["nadir"]), many=True)(
+        Scheme("rk23")
+    ).source
     kernel = cache._execute("inspected", source, "<inspected>", cache=False)
     assembly = kernel.inspect_asm(kernel.signatures[0])
     assert len(re.findall(r"(mul|madd\d+)pd\b|\.2d\b", assembly)) > 100

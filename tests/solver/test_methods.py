@@ -11,7 +11,7 @@ import lfcdyn as lf
 from lfcdyn import blocks, grid
 from lfcdyn.diagram.diagram import system_of
 from lfcdyn.solver import tasks
-from lfcdyn.solver.program import Accuracy, Batch, Control
+from lfcdyn.solver.program import Accuracy, Batch, Control, Scheme
 
 METHODS = ["rk23", "rk45", "stiff"]
 
@@ -25,7 +25,7 @@ def test_each_method_converges_at_its_order(method, order):
 
     d = stiff_problems.diagram(slopes, (0, 1))  # solved by sin t and cos t
     d.add("clock", blocks.SampleHold(1), 0)
-    program, errors, times = tasks.trajectory(system_of(d))(method), [], np.linspace(0, 1, 997)
+    program, errors, times = tasks.trajectory(system_of(d))(Scheme(method)), [], np.linspace(0, 1, 997)
     for step in (1 / 32, 1 / 64):
         found = program.solve(
             Batch({"clock.period": step}), 500, Accuracy(1e-3, 1e12), Control(1), times=times

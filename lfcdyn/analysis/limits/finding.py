@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -60,6 +61,7 @@ def find_limit(
     window: float = figures.WINDOW,
     tolerance: float = 1e-4,
     method: str = "auto",
+    max_step: float = math.inf,
     threads: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -100,6 +102,7 @@ def find_limit(
         window: For `rocof`.
         tolerance: The error allowed in `signal`.
         method: The integration method.
+        max_step: The longest step, in s.
         threads: By default, one for each core.
         executor: A Dask client or a concurrent.futures executor.
         progress: Whether to show a bar.
@@ -116,7 +119,7 @@ def find_limit(
         time_outside=time_outside,
     )
     experiment = experiment_on(
-        diagram, inputs, signal, limits.metrics, duration, band, window, tolerance, method
+        diagram, inputs, signal, limits.metrics, duration, band, window, tolerance, method, max_step
     )
     system = experiment.system
     others = None if over is None else scenarios_of(system, over)

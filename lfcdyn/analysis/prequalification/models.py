@@ -9,7 +9,6 @@ from lfcdyn.analysis.case import Case
 from lfcdyn.analysis.prequalification.signals import BASELINE, INSTANT, Response, Stimulus
 from lfcdyn.analysis.replays import assets
 from lfcdyn.analysis.replays.assets import first_input
-from lfcdyn.analysis.simulation import LEAST_SCALE
 from lfcdyn.analysis.traces import companion
 from lfcdyn.analysis.values import checked_values, evaluate
 from lfcdyn.diagram import Block, Diagram
@@ -17,7 +16,7 @@ from lfcdyn.diagram.primitives import TIME, Samples, Variable
 from lfcdyn.errors import LfcdynError
 from lfcdyn.grid.products import Product
 from lfcdyn.solver import tasks
-from lfcdyn.solver.program import Accuracy, Floats
+from lfcdyn.solver.program import LEAST_SCALE, Accuracy, Floats
 
 TOLERANCE = 1e-3
 

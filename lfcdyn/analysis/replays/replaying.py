@@ -1,5 +1,6 @@
 """`replay`: an asset's response to a recorded frequency."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,13 +11,14 @@ from lfcdyn.analysis import traces
 from lfcdyn.analysis.case import Case
 from lfcdyn.analysis.recordings import measured
 from lfcdyn.analysis.replays import assets
-from lfcdyn.analysis.simulation import LEAST_SCALE, RTOL
+from lfcdyn.analysis.simulation import MAX_STEP, RTOL
 from lfcdyn.analysis.values import checked_values
 from lfcdyn.diagram import Block, Diagram
+from lfcdyn.diagram.parameters import flag
 from lfcdyn.diagram.primitives import Covered
 from lfcdyn.errors import LfcdynError
 from lfcdyn.solver.automatic import checked_method
-from lfcdyn.solver.program import Accuracy
+from lfcdyn.solver.program import LEAST_SCALE, Accuracy
 
 _RTOL = 1e-6
 
@@ -34,6 +36,7 @@ def replay(
     hold: bool | None = None,
     rtol: float = _RTOL,
     method: str = "auto",
+    max_step: float = math.inf,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Drive an asset with a recorded frequency or with setpoints, and return its activation trace.
@@ -69,9 +72,10 @@ def replay(
             setpoints are held and frequency is not.
         rtol: The error allowed in one step, as in `simulate`.
         method: As in `simulate`.
+        max_step: The longest step, in s, as in `simulate`.
         progress: Whether to show a bar. By default it shows in a terminal, for long work.
     """
-    reading: dict[str, Any] = {"nominal": nominal, "max_gap": max_gap, "hold": hold}
+    reading: dict[str, Any] = {"nominal": nominal, "max_gap": max_gap, "hold": hold, "max_step": max_step}
     wired, case, start = prepare(asset, frequency, setpoints, signal, rtol=rtol, method=method, **reading)
     case = replace(case, values=checked_values(case.system, wired.paths(params)))
     trace = traces.trace(case, wired.power, Covered(wired.source), start, period, progress)
@@ -91,6 +95,7 @@ def prepare(
     hold: bool | None = None,
     rtol: float = _RTOL,
     method: str = "auto",
+    max_step: float = math.inf,
 ) -> tuple[assets.Wired, Case, pd.Timestamp]:
     """The asset on its recording, as a case that still lacks parameter values, and the moment of t = 0."""
     if (frequency is None) == (setpoints is None):
@@ -101,11 +106,13 @@ def prepare(
         if follows
         else measured.samples_of(frequency, nominal, max_gap)
     )
-    wired = assets.wired(asset, signal, follows if hold is None else hold, follows)
+    wired = assets.wired(asset, signal, follows if hold is None else flag("hold", hold), follows)
     samples = [
         played if own is assets.PLACEHOLDER else measured.aligned(own, played) for own in wired.system.samples
     ]
-    accuracy = Accuracy(RTOL.checked("rtol", rtol), LEAST_SCALE)
+    accuracy = Accuracy(
+        RTOL.checked("rtol", rtol), LEAST_SCALE, max_step=MAX_STEP.checked("max_step", max_step)
+    )
     return (
         wired,
         Case(wired.system, {}, samples, measured.duration_of(played), accuracy, checked_method(method)),

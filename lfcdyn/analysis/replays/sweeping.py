@@ -20,7 +20,7 @@ from lfcdyn.diagram import Block, Diagram
 from lfcdyn.diagram.primitives import Covered
 from lfcdyn.solver.automatic import first_choice, solve_by
 from lfcdyn.solver.contract import Status
-from lfcdyn.solver.program import Accuracy, Batch, Solution
+from lfcdyn.solver.program import Accuracy, Batch, Program, Solution
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,14 +70,12 @@ def replay_sweep(
 
     with Workers("Replaying", threads, progress) as workers:
 
-        def solve(method: str, batch: Batch, accuracy: Accuracy) -> Solution:
-            return task(method).solve(
-                batch, case.duration, accuracy, workers.control, case.samples, layout.ends
-            )
+        def solve(program: Program, batch: Batch, accuracy: Accuracy) -> Solution:
+            return program.solve(batch, case.duration, accuracy, workers.control, case.samples, layout.ends)
 
         def solve_group(rows: slice) -> None:
             batch = variants.batch(rows)
-            solution = solve_by(solve, case.method, batch, case.accuracy, bool(case.system.states))
+            solution = solve_by(task, solve, case.method, batch, case.accuracy)
             status[rows] = solution.rows["status"]
             solution.output[status[rows] != Status.OK] = math.nan
             table[:, rows] = layout.columns(solution.output, {**batch.values, **batch.columns})

@@ -199,8 +199,10 @@ def _study(
     """The samples of `result`, ready to be solved again for one metric."""
     signal, *settings = (result.attrs[k] for k in ("signal", "duration", "band", "window", "tolerance"))
     duration, band, window, tolerance = settings
-    inputs, method = options.get("inputs"), options.get("method", "auto")
-    experiment = experiment_on(diagram, inputs, signal, (metric,), duration, band, window, tolerance, method)
+    solver = {name: options[name] for name in ("method", "max_step") if name in options}
+    experiment = experiment_on(
+        diagram, options.get("inputs"), signal, (metric,), duration, band, window, tolerance, **solver
+    )
     variants = Variants(experiment.system, scenarios_of(experiment.system, table), options.get("params"))
     variants.values |= starts(experiment.system, variants.values, options.get("initial"))
     return experiment, variants

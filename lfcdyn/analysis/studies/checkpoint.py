@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
@@ -26,6 +27,8 @@ class Checkpoint:
     """A folder that belongs to the one study that `identity` describes."""
 
     def __init__(self, folder: Any, identity: Mapping[str, Any]) -> None:
+        if not isinstance(folder, str | os.PathLike):
+            raise LfcdynError(f"checkpoint is {folder!r:.60}. Give the name of a folder.")
         self._folder, manifest = Path(folder), Path(folder) / _MANIFEST
         text = json.dumps({"format": FORMAT, "study": identity}, indent=1, ensure_ascii=False)
         try:

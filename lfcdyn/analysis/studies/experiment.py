@@ -2,34 +2,36 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from lfcdyn.analysis import metrics as figures
-from lfcdyn.analysis.simulation import LEAST_SCALE
-from lfcdyn.analysis.studies.assurance import Assurance, Plan, Results
+from lfcdyn.analysis.studies.error_control import ErrorControl, Results
 from lfcdyn.analysis.studies.neighbours import alike_order
 from lfcdyn.diagram.primitives import Variable
 from lfcdyn.diagram.system import System
 from lfcdyn.solver import tasks
-from lfcdyn.solver.automatic import first_choice, solve_by
-from lfcdyn.solver.contract import Status
-from lfcdyn.solver.program import Accuracy, Batch, Control, Floats, Program, Solution
+from lfcdyn.solver.automatic import first_choice, solve_by, solve_to_scale
+from lfcdyn.solver.contract import LAST, Status
+from lfcdyn.solver.program import LEAST_SCALE, Accuracy, Batch, Control, Floats, Program, Solution
 
 _HEADROOM = 30.0
 _MOST_STEPS = 2e6
 _COARSEST = 1e-3
-_STEP_SHARE = 0.1  # of the tolerance: the first guess at the error that one step may make
+_STEP_SHARE = 0.1  # of the tolerance: the error that one step of the first solution may make
 
 Columns = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """The metrics of one signal and, at `times`, the trajectories of those `kept`, which it leads."""
+    """The metrics of one signal and, at `times`, the trajectories of those `kept`, which it leads.
+
+    `rtol` and `scales` are those of each scenario's first solution.
+    """
 
     system: System
     signal: Variable
@@ -39,18 +41,20 @@ class Experiment:
     window: float
     tolerance: float
     method: str
+    max_step: float = math.inf
     times: Floats | None = None
     kept: tuple[Variable, ...] = ()
-    plan: Plan = field(default_factory=lambda: Plan(_COARSEST, LEAST_SCALE))
+    rtol: float = _COARSEST
+    scales: float | Floats = LEAST_SCALE
 
     @cached_property
     def program(self) -> Program:
         return self._task()(first_choice(self.method, _COARSEST))
 
     @property
-    def assurance(self) -> Assurance:
+    def error_control(self) -> ErrorControl:
         factors = figures.allowances(self.metrics, self.duration) | ({"curve": 1.0} if self.kept else {})
-        return Assurance({row: factor * self.tolerance for row, factor in factors.items()})
+        return ErrorControl({row: factor * self.tolerance for row, factor in factors.items()}, self.rtol)
 
     def empty(self, count: int) -> Columns:
         """Room for what `measure` returns."""
@@ -63,24 +67,26 @@ class Experiment:
 
     def scaled(self, values: Mapping[str, float], control: Control) -> "Experiment":
         """With each quantity's scale taken from one scenario, and from that a first guess at rtol."""
-        pilot = self._solution(
-            Batch(values), Accuracy(_COARSEST, LEAST_SCALE, most_steps=_MOST_STEPS), control
+        pilot, accuracy = solve_to_scale(
+            lambda accuracy: self._solution(Batch(values), accuracy, control),
+            Accuracy(_COARSEST, LEAST_SCALE, most_steps=_MOST_STEPS, max_step=self.max_step),
         )
-        reach = pilot.last[: self.program.size, 1] * (pilot.rows["status"][0] == Status.OK)
-        scales = np.fmax(reach, LEAST_SCALE)
+        reach = pilot.last[:, LAST.index("reach")] if pilot.rows["status"][0] == Status.OK else 0.0
+        scales = np.fmax(reach, np.resize(accuracy.scales, len(pilot.last)))[: self.program.size]
         rtol = min(_COARSEST, _STEP_SHARE * self.tolerance / scales[self.program.nodes[self.signal]])
-        return replace(self, plan=Plan(float(rtol), scales))
+        return replace(self, rtol=float(rtol), scales=scales)
 
-    def solve(self, batch: Batch, rtol: float, control: Control) -> Results:
+    def solve(self, batch: Batch, rtol: float, pieces: int, control: Control) -> Results:
         """Once, unchecked."""
-        solution = self._solution(batch, Accuracy(rtol, self.plan.scales, _HEADROOM, _MOST_STEPS), control)
+        accuracy = Accuracy(rtol, self.scales, _HEADROOM, _MOST_STEPS, max_step=self.max_step, pieces=pieces)
+        solution = self._solution(batch, accuracy, control)
         curves = {"trajectory": solution.output, "curve": solution.output[:, 0]} if self.kept else {}
         return solution.rows | curves
 
     def measure(self, batch: Batch, control: Control) -> Columns:
         """Within the tolerance: each metric, the marks of what was cut off, trajectories and `status`."""
         order = alike_order(batch.columns.values())
-        results = self.assurance.solved(partial(self.solve, control=control), batch.subset(order), self.plan)
+        results = self.error_control.solved(partial(self.solve, control=control), batch.subset(order))
         failed, columns = results["status"] != Status.OK, self.empty(batch.count)
         for name, column in columns.items():
             if name.endswith("_cut_off"):
@@ -102,10 +108,10 @@ class Experiment:
         task, samples = self._task(), self.system.samples
         batch = replace(batch, values={**batch.values, tasks.BAND: self.band, tasks.WINDOW: self.window})
 
-        def solve(method: str, batch: Batch, accuracy: Accuracy) -> Solution:
-            return task(method).solve(batch, self.duration, accuracy, control, samples, self.times)
+        def solve(program: Program, batch: Batch, accuracy: Accuracy) -> Solution:
+            return program.solve(batch, self.duration, accuracy, control, samples, self.times)
 
-        return solve_by(solve, self.method, batch, accuracy, bool(self.system.states))
+        return solve_by(task, solve, self.method, batch, accuracy)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without compiled programs, and without the blocks, whose classes may not exist elsewhere."""

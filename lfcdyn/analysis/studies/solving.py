@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lfcdyn.analysis.studies import assurance, remote
-from lfcdyn.analysis.studies.assurance import Results
+from lfcdyn.analysis.studies import remote
 from lfcdyn.analysis.studies.checkpoint import Checkpoint
 from lfcdyn.analysis.studies.experiment import Columns, Experiment
 from lfcdyn.analysis.studies.scenarios import check_memory
-from lfcdyn.analysis.studies.variants import CHECKING_CHUNK, Variants
+from lfcdyn.analysis.studies.variants import Variants
 from lfcdyn.analysis.workers import Workers
 from lfcdyn.solver.program import Batch
 
@@ -24,31 +22,9 @@ _FEWEST_STORED_PIECES = 64
 
 
 def planned(experiment: Experiment, variants: Variants, workers: Workers) -> Experiment:
-    """The experiment with the accuracy that these scenarios need."""
+    """The experiment with the scales of the scenario that has the values that all share."""
     experiment.program  # noqa: B018  compile on this thread, where Ctrl-C arrives
-    experiment = workers.call(partial(experiment.scaled, variants.values, workers.control))
-    scenarios = variants.scenarios
-    if scenarios.count <= assurance.SMALL:
-        return experiment
-
-    def sample_of(rows: slice) -> Any:
-        columns = scenarios.columns(rows)
-        chosen = assurance.in_sample([columns[path] for path in sorted(columns)], scenarios.count)
-        return rows.start + np.flatnonzero(chosen)
-
-    def solve_on_all_threads(batch: Batch, rtol: float) -> Results:
-        size = _chunk_size(experiment, batch.count, workers.threads)
-        parts = [batch.subset(slice(start, start + size)) for start in range(0, batch.count, size)]
-        solved = workers.map(lambda part: experiment.solve(part, rtol, workers.control), parts)
-        return {name: np.concatenate([part[name] for part in solved]) for name in solved[0]}
-
-    rows = np.concatenate(workers.map(sample_of, scenarios.chunks(CHECKING_CHUNK)))
-    if not len(rows):
-        return experiment
-    return replace(
-        experiment,
-        plan=experiment.assurance.plan(solve_on_all_threads, variants.batch(rows), experiment.plan),
-    )
+    return workers.call(partial(experiment.scaled, variants.values, workers.control))
 
 
 def measured(

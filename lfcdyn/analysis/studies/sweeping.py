@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from lfcdyn.analysis import metrics as figures
 from lfcdyn.analysis.initial import starts
-from lfcdyn.analysis.simulation import drivers, output_times
+from lfcdyn.analysis.simulation import MAX_STEP, drivers, output_times
 from lfcdyn.analysis.studies import description, solving
 from lfcdyn.analysis.studies.checkpoint import Checkpoint
 from lfcdyn.analysis.studies.experiment import Columns, Experiment
@@ -37,7 +38,7 @@ _CAUSES = {
     Status.STALLED: "stalled where an equation has no finite value",
     Status.TOO_MANY_STEPS: "needed too many steps",
     Status.NO_REST: "had no value at rest",
-    Status.INACCURATE: "could not reach the tolerance, often because they are unstable",
+    Status.INACCURATE: "could not reach the tolerance (unstable, or only just at a threshold)",
     Status.HISTORY_FULL: "had a delay too long for memory",
 }
 
@@ -58,6 +59,7 @@ def sweep(
     window: float = figures.WINDOW,
     tolerance: float = 1e-4,
     method: str = "auto",
+    max_step: float = math.inf,
     threads: int | None = None,
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -91,13 +93,14 @@ def sweep(
         window: The time over which RoCoF is averaged, in s.
         tolerance: The error allowed in `signal`, in its own unit.
         method: As in `simulate`.
+        max_step: The longest step, in s, as in `simulate`.
         threads: By default, one for each core. Results do not depend on it.
         executor: A Dask client or a concurrent.futures executor, to solve on in place of the threads.
         checkpoint: A folder in which finished chunks are kept. The same call again resumes from them.
         progress: Whether to show a bar. By default it shows in a terminal or a notebook, for long work.
     """
     experiment = experiment_on(
-        diagram, inputs, signal, figures.chosen(metrics), duration, band, window, tolerance, method
+        diagram, inputs, signal, figures.chosen(metrics), duration, band, window, tolerance, method, max_step
     )
     experiment, executor = _keeping(experiment, times, keep), checked_executor(executor)
     cases = scenarios_of(experiment.system, scenarios)
@@ -127,7 +130,8 @@ def experiment_on(
     band: float,
     window: float,
     tolerance: float,
-    method: str,
+    method: str = "auto",
+    max_step: float = math.inf,
 ) -> Experiment:
     system = system_of(diagram, drivers(inputs))
     return Experiment(
@@ -139,11 +143,13 @@ def experiment_on(
         positive("window", window),
         positive("tolerance", tolerance),
         checked_method(method),
+        MAX_STEP.checked("max_step", max_step),
     )
 
 
-def _keeping(experiment: Experiment, times: ArrayLike | None, keep: Iterable[str | Signal]) -> Experiment:
-    names = [name_of(name) for name in ([keep] if isinstance(keep, str | Signal) else keep)]
+def _keeping(experiment: Experiment, times: ArrayLike | None, keep: Any) -> Experiment:
+    several = isinstance(keep, Iterable) and not isinstance(keep, str | Signal)
+    names = [name_of(name) for name in (keep if several else [keep])]
     if times is None:
         if names:
             raise LfcdynError("keep= needs the times at which to keep those signals. Pass times= too.")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from lfcdyn.solver.step import Step
 
 _NUDGE = 1e-5  # of the step
+_DIFFERENCE = 1e-7  # of a state's size
 _CHECKS = 0.2, 0.8
 
 
@@ -98,6 +99,8 @@ def _linearised(step: Step, start: Sequence[Lanes], slopes: Sequence[Lanes]) -> 
 def _jacobian(step: Step, frame: Frame) -> Matrix:
     """A state that is held at a limit has a row of zeros."""
     model, position = step.run.model, {state.node: i for i, state in enumerate(step.states)}
+    if model.surfaces:
+        return _by_differences(step, frame)
     model.derivatives(frame.values)
     free = [state.allowed(frame[state.slope]).equals(frame[state.slope]) for state in step.states]
     # An infinite entry, as of a root at zero, is left out: the step is then explicit in it.
@@ -107,3 +110,15 @@ def _jacobian(step: Step, frame: Frame) -> Matrix:
         )
         for row, column, node in model.jacobian
     }
+
+
+def _by_differences(step: Step, frame: Frame) -> Matrix:
+    """The Jacobian of a sliding motion, which has no formula."""
+    point, slopes, matrix = [frame[state.node] for state in step.states], step.slopes(frame), {}
+    for j, state in enumerate(step.states):
+        size = abs(point[j]) + 1 / (step.run.settings.rtol * step.run.scales[state.node].weight())
+        moved = [*point[:j], point[j] + _DIFFERENCE * size, *point[j + 1 :]]
+        for i, slope in enumerate(step.slopes(step.evaluate(frame.theta, moved))):
+            entry = (slope - slopes[i]) / (moved[j] - point[j])
+            matrix[i, j] = where(abs(entry) < math.inf, entry, 0.0)
+    return matrix

@@ -1,14 +1,14 @@
 """Elements driven by the time: the time itself, alarms and samplers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lfcdyn.solver.contract import Status
+from lfcdyn.solver.contract import MOST_TICKS, Status
 from lfcdyn.solver.lanes import Cell, Lanes, intrinsic, where
 from lfcdyn.solver.model import Element
 from lfcdyn.solver.run import Frame, Run, snap
-
-_MOST_TICKS = 1e13  # beyond this, rounding runs them together
+from lfcdyn.solver.series import differs
 
 
 @dataclass(eq=False)
@@ -19,12 +19,18 @@ class Time(Element):
     def at_start(self, frame: Frame) -> Lanes:
         return frame.time
 
+    def expanded(self, run: Run, frame: Frame, value: Lanes) -> Lanes:
+        return frame.time
+
 
 @dataclass(eq=False)
 class Alarm(Element):
     """1 from the instant `at`. An alarm at t = 0 is still off at rest."""
 
     at: int
+
+    def inputs(self) -> Sequence[int]:
+        return [self.at]
 
     def prepare(self, run: Run) -> None:
         super().prepare(run)
@@ -40,6 +46,9 @@ class Alarm(Element):
         self._stop.set(where(rung, math.inf, frame[self.at]), where=due)
         return self.now()
 
+    def depends_on_side(self, run: Run, frame: Frame) -> Lanes:
+        return differs(frame[self.at])
+
     def next_stop(self) -> Lanes:
         return self._stop()
 
@@ -54,7 +63,7 @@ class _Ticking(Element):
     def prepare(self, run: Run) -> None:
         super().prepare(run)
         self._tick = Cell(0.0)
-        run.fail(Status.TOO_MANY_STEPS, run.settings.duration > _MOST_TICKS * run[self.period])
+        run.fail(Status.TOO_MANY_STEPS, run.settings.duration > MOST_TICKS * run[self.period])
 
     def _ticks(self, run: Run, due: Lanes) -> Lanes:
         ticking, period = due & run.reached(self._tick()), run[self.period]

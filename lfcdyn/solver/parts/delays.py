@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lfcdyn.solver.lanes import Cell, Lanes, maximum, minimum, when, where
+from lfcdyn.solver.curves import Fit
+from lfcdyn.solver.lanes import Cell, Lanes, fraction, loop, maximum, minimum, when, where
 from lfcdyn.solver.model import Element
 from lfcdyn.solver.parts.rings import History, Queue, Record
 from lfcdyn.solver.run import Frame, Run, snap
+from lfcdyn.solver.series import Series, term, value_of
 from lfcdyn.solver.step import Step
 
 _CORNER = 10.0  # tolerances: a smaller change of course over one step is left to the error control
+_FINE = 4.0  # a record that is this many times shorter than the step may hold a feature that no stage sees
+_FEATURE = 10.0  # tolerances
 
 
 @dataclass(eq=False)
@@ -20,6 +24,7 @@ class HeldDelay(Element):
     time: int
 
     ring_fields = Queue.FIELDS
+    exact_stops = False
 
     def prepare(self, run: Run) -> None:
         super().prepare(run)
@@ -55,6 +60,7 @@ class LoopDelay(Element):
         return [self.input]
 
     ring_fields = Queue.FIELDS + History.FIELDS
+    exact_stops = False
 
     def at_rest(self, run: Run, frame: Frame) -> Lanes:
         return self.now()
@@ -70,7 +76,7 @@ class LoopDelay(Element):
         with when(marked):
             self._marks.deliver(marked)
             past = run.time() - self._delay
-            record = self._history.seek(self._history.first(), past + snap(run.time()))
+            record = self._history.seek(self._history.first(), past + 2 * snap(run.time()))
             self._history.oldest.set(record.number, where=marked)
             self.now.set(record.at(past), where=marked)
         return self.now()
@@ -90,6 +96,16 @@ class LoopDelay(Element):
     def during(self, step: Step, frame: Frame) -> Lanes:
         return self._record_at(step, frame).at(frame.time - self._delay)
 
+    def expanded(self, run: Run, frame: Frame, value: Lanes) -> Lanes:
+        """The derivatives are those of the history; for a delay that is shorter than the step, of its end."""
+        if not isinstance(frame.elapsed, Series):
+            return value
+        past = value_of(frame.time) - self._delay
+        record = self._history.seek(self._history.first(), past + 2 * snap(value_of(frame.time)))
+        theta = fraction(1 + (past - record.end) * record.per_second)
+        moving = record.polynomial(theta + (frame.elapsed - value_of(frame.elapsed)) * record.per_second)
+        return Series([value, *(term(moving, k) for k in range(1, len(frame.elapsed.terms)))])
+
     def _record_at(self, step: Step, frame: Frame) -> Record:
         """At a breakpoint, the record from before it. Each search starts from the last one's result."""
         known: dict[float, Record] = step.memo.setdefault(self.node, {})
@@ -99,10 +115,44 @@ class LoopDelay(Element):
         if fixed in known:
             return known[fixed]
         start = known[max(theta for theta in known if theta <= (fixed or 0.0))]
-        record = self._history.seek(start, frame.time - self._delay - snap(step.until))
+        record = self._history.seek(start, frame.time - self._delay - 2 * snap(step.until))
         if fixed is not None:
             known[fixed] = record
         return record
+
+    def locate(self, step: Step, accurate: Lanes) -> None:
+        """Stop at a feature of the history that lies between the stages, such as a short pulse."""
+        last = self._record_at(step, step.end).number
+        suspect = accurate & (self._history.finest() * step.length > _FINE) & (self._delay > 0)
+        self._history.finest.set(0.0)
+        with when(suspect):
+            fit, first = Fit(step.run.model.method.degree), self._history.read(self._history.oldest())
+            inner = {theta: self._past(step, first, theta) for theta in fit.thetas if 0 < theta < 1}
+            values = {0.0: step.start[self.node], 1.0: self._at_end(step), **inner}
+            curve, errors = fit([values[theta] for theta in fit.thetas])
+            allowed = _FEATURE / step.run.scales[self.input].weight() + 4 * (abs(errors[0]) + abs(errors[1]))
+            seen, number = curve.polynomial(), Cell(first.number)
+            with loop() as go_on:
+                reading = suspect & (number() <= last)
+                go_on(reading)
+                record = self._history.read(minimum(number(), last))
+                end = (record.end + self._delay - step.time) / step.length
+                span = 1 / (record.per_second * step.length)
+                for share in (0.5, 1.0):
+                    theta = end - (1 - share) * span
+                    hidden = (
+                        (theta > 0) & (theta < 1) & (abs(record.polynomial(share) - seen(theta)) > allowed)
+                    )
+                    for edge in (end - span, end):
+                        step.stop_at(edge, reading & hidden)
+                number.set(number() + 1)
+            self._history.finest.set(0.0)
+
+    def _past(self, step: Step, first: Record, theta: float) -> Lanes:
+        """The output at `theta`, from the history or, for a short delay, from the step itself."""
+        back = theta * step.length - self._delay
+        recent = step.curves[self.input].polynomial()(back / step.length)
+        return where(back > 0, recent, self._history.seek(first, step.time + back).at(step.time + back))
 
     def commit(self, step: Step, accepted: Lanes) -> None:
         curve = step.curves[self.input]
@@ -146,13 +196,16 @@ class Delay(LoopDelay):
         return None
 
     def _within(self, step: Step, elapsed: Lanes) -> Lanes:
-        return (elapsed > self._delay + snap(step.until)) | step.run.reached(step.time + self._delay)
+        return (elapsed > self._delay + 2 * snap(step.until)) | step.run.reached(step.time + self._delay)
 
     def during(self, step: Step, frame: Frame) -> Lanes:
         u = frame[self.input]
         share = self._delay / maximum(frame.elapsed, 1e-300)
         recent = u - (u - step.start[self.input]) * minimum(share, 1.0)
         return where(self._within(step, frame.elapsed), recent, super().during(step, frame))
+
+    def expanded(self, run: Run, frame: Frame, value: Lanes) -> Lanes:
+        return where(self._delay > 0, super().expanded(run, frame, value), frame[self.input])
 
     def judge(self, step: Step) -> None:
         short = step.live & self._within(step, step.length) & (self._delay > 0)

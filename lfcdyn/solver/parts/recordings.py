@@ -94,6 +94,9 @@ class Recording(Element):
             return self.now()
         return self.now() + self._slope() * (frame.start - self._since() + frame.elapsed)
 
+    def expanded(self, run: Run, frame: Frame, value: Lanes) -> Lanes:
+        return self.at_start(frame)
+
     def next_stop(self) -> Lanes:
         return self._until()
 

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 from lfcdyn.solver.contract import Status
 from lfcdyn.solver.curves import Curve, Polynomial
-from lfcdyn.solver.lanes import INT, Cell, Lanes, Number, fraction, lane_numbers, loop, when, where
+from lfcdyn.solver.lanes import INT, Cell, Lanes, Number, fraction, lane_numbers, loop, maximum, when, where
 from lfcdyn.solver.run import Run
 from lfcdyn.solver.step import Step
 
@@ -68,14 +68,19 @@ class Record(NamedTuple):
 
 
 class History(_Ring):
-    """A signal's curve over each past step. `oldest` is the first record that is still needed."""
+    """A signal's curve over each past step.
+
+    Attributes:
+        oldest: The first record that is still needed.
+        finest: One over the length of the shortest record that has been read since it was reset.
+    """
 
     FIELDS = 8  # a record of degree 5 at most; and a multiple of every width
 
     def __init__(self, run: Run, rest: Lanes) -> None:
         super().__init__(run)
         self._terms = run.model.method.degree + 1
-        self._written, self.oldest = Cell(1, INT), Cell(0, INT)
+        self._written, self.oldest, self.finest = Cell(1, INT), Cell(0, INT), Cell(0.0)
         self._memory.store_records(self._place(self.oldest()), [0.0, 0.0, rest, *[0.0] * (self._terms - 1)])
 
     def append(self, step: Step, curve: Curve, accepted: Lanes) -> None:
@@ -88,7 +93,12 @@ class History(_Ring):
             self._run.fail(Status.HISTORY_FULL, full)
 
     def first(self) -> Record:
-        return self._record(self.oldest(), self._fields(self.oldest()))
+        record = self.read(self.oldest())
+        self.finest.set(maximum(self.finest(), record.per_second))
+        return record
+
+    def read(self, number: Lanes) -> Record:
+        return self._record(number, self._fields(number))
 
     def seek(self, record: Record, time: Lanes) -> Record:
         """From `record` on, the first that ends at or after `time`, or else the latest."""
@@ -100,6 +110,7 @@ class History(_Ring):
             number.set(number() + 1, where=behind)
             for cell, field in zip(fields, self._fields(number()), strict=True):
                 cell.set(field)
+            self.finest.set(maximum(self.finest(), fields[1]()), where=behind)
         return self._record(number(), [cell() for cell in fields])
 
     def _fields(self, number: Lanes) -> list[Lanes]:

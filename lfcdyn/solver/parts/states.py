@@ -15,6 +15,9 @@ class State(Element):
     slope: int
     initial: int
 
+    def inputs(self) -> Sequence[int]:
+        return [self.slope]
+
     def watched(self) -> Sequence[int]:
         return [self.node]
 
@@ -29,6 +32,16 @@ class State(Element):
 
     def during(self, step: Step, frame: Frame) -> Lanes:
         return frame.states[self.node]
+
+    def expanded(self, run: Run, frame: Frame, value: Lanes) -> Lanes:
+        return frame.states[self.node]
+
+    def unless_held(self, slope: Lanes) -> Lanes:
+        """`slope`, or zero if the state is being pushed against a limit."""
+        return slope
+
+    def move(self, by: Lanes, mask: Lanes) -> None:
+        self.now.set(self.now() + by, where=mask)
 
     def allowed(self, slope: Lanes) -> Lanes:
         """The slope that the state may follow in this step."""
@@ -54,6 +67,13 @@ class LimitedState(State):
         self._lower, self._upper = run[self.lower], run[self.upper]
         self._has_limits = (self._lower > -math.inf) | (self._upper < math.inf)
         self._least, self._most = Cell(-math.inf), Cell(math.inf)
+        self._hold()
+
+    def unless_held(self, slope: Lanes) -> Lanes:
+        return where(self.allowed(self.rate()).equals(self.rate()), slope, 0.0)
+
+    def move(self, by: Lanes, mask: Lanes) -> None:
+        super().move(by, mask)
         self._hold()
 
     def allowed(self, slope: Lanes) -> Lanes:

@@ -1,138 +1,309 @@
 """Elements that change when a signal crosses a threshold, and hold in between."""
 
+import functools
 import math
+import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from lfcdyn.solver.contract import NEAR, Status
 from lfcdyn.solver.curves import Curve
-from lfcdyn.solver.lanes import INT, Cell, Lanes, intrinsic, loop, spread, when, where
-from lfcdyn.solver.memory import Buffer, scratch
+from lfcdyn.solver.graph import Graph
+from lfcdyn.solver.lanes import Cell, Lanes, intrinsic, maximum, minimum, spread, when, where
 from lfcdyn.solver.model import Element
-from lfcdyn.solver.run import Frame, Run
+from lfcdyn.solver.parts.clocks import DiscreteState, Sampler
+from lfcdyn.solver.parts.delays import LoopDelay
+from lfcdyn.solver.parts.states import State
+from lfcdyn.solver.run import Frame, Run, snap
+from lfcdyn.solver.series import differs
 from lfcdyn.solver.step import Step
 
+_CHATTER = 3  # flips in a row, to and fro, with the input staying within the ripple
+_EARLY = 100.0  # times the ripple: a kernel that cannot slide gives up early, as its work is done again
+_JUST_FLIPPED = 20.0  # resolutions
+
+
+class Guard(NamedTuple):
+    """A switch flips where `curve` turns positive, or zero if `inclusive`. `weight` is 1 / tolerance."""
+
+    curve: Curve
+    weight: Lanes
+    inclusive: Lanes | bool = False
+
 
 @dataclass(eq=False)
-class Threshold(Element):
-    """1 while `input` is above `level` (`sign` 1) or below it (`sign` -1)."""
+class Switch(Element):
+    """What all switches share: they end the step at a crossing, and notice near misses and chatter.
 
-    input: int
-    level: int
-    sign: int
+    Attributes:
+        lasting: Whether a flip, however brief, can set a latch.
+        in_loop: Whether its output acts back on its input without waiting for a tick, so that it can slide.
+        flips: How often it has flipped.
+        flipped: Whether it flipped in the last event.
+        other: Its value before the last flip.
+        sliding: Whether it lies on its threshold, between `now` and `other`.
+    """
+
+    lasting: bool = field(default=False, kw_only=True)
+    in_loop: bool = field(default=False, kw_only=True)
 
     def watched(self) -> Sequence[int]:
-        return [self.input]
+        return self.inputs()
+
+    def decision(self, run: Run, frame: Frame) -> Lanes:
+        """The value that its inputs ask for."""
+        raise NotImplementedError
+
+    def guards(self, step: Step) -> list[Guard]:
+        raise NotImplementedError
+
+    def distance(self, run: Run, frame: Frame) -> Lanes:
+        """How far it is from flipping, in tolerances."""
+        raise NotImplementedError
+
+    def level(self, run: Run) -> Lanes:
+        """The value of its first input at the threshold that it crossed last."""
+        raise NotImplementedError
+
+    def side(self) -> Lanes:
+        """1 if its present value belongs above that threshold, and -1 if below."""
+        return where(self.now() > self.other(), 1.0, -1.0)
+
+    def surface(self, run: Run, frame: Frame) -> Lanes:
+        """The distance of its input from that threshold, in tolerances: positive on the present side."""
+        node = self.inputs()[0]
+        return (frame[node] - self.level(run)) * (self.side() * run.scales[node].weight())
+
+    def can_slide(self, run: Run, frame: Frame) -> Lanes:
+        """Whether it is so near to that threshold that either side is within reach."""
+        return abs(self.surface(run, frame)) < 2 * run.settings.ripple
+
+    def chatters(self) -> Lanes:
+        return self.flipped() & (self._quick_flips() >= _CHATTER)
+
+    def stop_sliding(self, mask: Lanes, flip: Lanes, begun: Lanes) -> None:
+        """Leave the threshold, on the other side where it should `flip`."""
+        flip, now = mask & flip & self.sliding(), self.now()
+        self.now.set(self.other(), where=flip)
+        self.other.set(now, where=flip)
+        self.sliding.set(False, where=mask)
+        self._quick_flips.set(0.0, where=mask & begun)
+
+    def depends_on_side(self, run: Run, frame: Frame) -> Lanes:
+        chattering = functools.reduce(operator.or_, (differs(frame[node]) for node in self.inputs()))
+        return where(self.sliding(), chattering, differs(self.decision(run, frame)))
+
+    def prepare(self, run: Run) -> None:
+        super().prepare(run)
+        self.flips, self.flipped, self.other, self.sliding = Cell(0.0), Cell(False), Cell(0.0), Cell(False)
+        self._quick_flips, self._flip_time = Cell(0.0), Cell(-math.inf)
+        self._swing, self._last_swing = Cell(math.inf), Cell(math.inf)
+        self._end_distance, self._nearing = Cell(math.inf), Cell(False)
 
     def at_rest(self, run: Run, frame: Frame) -> Lanes:
-        return self.jump(run, frame, spread(True))
-
-    def jump(self, run: Run, frame: Frame, due: Lanes) -> Lanes:
-        beyond = self.sign * (frame[self.input] - run[self.level]) > 0
-        self.now.set(where(beyond, 1.0, 0.0), where=due)
+        self.now.set(0.0)  # a latch starts off
+        self.now.set(self.decision(run, frame))
         return self.now()
 
+    def jump(self, run: Run, frame: Frame, due: Lanes) -> Lanes:
+        if run.model.surfaces:
+            self.sliding.set(self.sliding() & self.can_slide(run, frame), where=due)
+            due &= ~self.sliding()
+        value = self.decision(run, frame)
+        flipped = due & ~value.equals(self.now())
+        self.flipped.set(flipped)
+        with when(flipped):
+            ripple = run.settings.ripple * (1.0 if run.model.surfaces else _EARLY)
+            quick = value.equals(self.other()) & (self._swing() < ripple)
+            for cell, new in [
+                (self._quick_flips, where(quick, self._quick_flips() + 1, 0.0)),
+                (self._last_swing, self._swing()),
+                (self._swing, spread(0.0)),
+                (self._flip_time, run.time()),
+                (self._nearing, spread(False)),
+                (self.flips, self.flips() + 1),
+                (self.other, self.now()),
+                (self.now, value),
+            ]:
+                cell.set(new, where=flipped)
+            if self.in_loop and not run.model.surfaces:
+                run.fail(Status.SLIDES, self.chatters())
+        return self.now()
+
+    def after_jump(self, run: Run, frame: Frame, due: Lanes) -> None:
+        """Which of two events comes first can matter, so an event near to a crossing is a tie."""
+        settled = run.time() - self._flip_time() > _JUST_FLIPPED * run.settings.resolution
+        counts = due & settled & self._calm()
+        run.note_tie(self.distance(run, frame), counts)
+        run.note_tie(self._end_distance(), counts)
+
     def locate(self, step: Step, accurate: Lanes) -> None:
-        on, level = self.now() > 0, step.run[self.level]
-        towards = where(on, -self.sign, self.sign)
-        guard = Curve([towards * (point - level) for point in step.curves[self.input].points])
-        step.add_guard(guard, step.run.scales[self.input].weight(), accurate, inclusive=on)
+        run, self._guards, margin = step.run, self.guards(step), Cell(math.inf)
+        for curve, weight, inclusive in self._guards:
+            step.add_guard(curve, weight, accurate & ~self.sliding(), inclusive, margin)
+        with when(margin() < NEAR):
+            self._note_peak(run, margin(), accurate)
+        if run.model.surfaces:
+            weight = run.scales[self.inputs()[0]].weight()
+            offset = step.curves[self.inputs()[0]].shifted(self.level(run))
+            for curve in (offset, offset.negated()):
+                step.add_guard(
+                    curve.shifted(2 * run.settings.ripple / weight), weight, accurate & self.sliding()
+                )
+
+    def record(self, step: Step, accepted: Lanes) -> None:
+        """Follow the nearest guard. One that turns at the end of a step has a peak that no step contains."""
+        run, (curve, weight, _) = step.run, self._guards[0]
+        for guard in self._guards[1:]:
+            curve = curve.either(guard.curve.points[-1] > curve.points[-1], guard.curve)
+        turned = accepted & self._nearing() & (curve.points[1] < curve.points[0])
+        with when(turned & (self._end_distance() < NEAR)):
+            self._note_peak(run, self._end_distance(), turned)
+        self._nearing.set(curve.points[-1] > curve.points[-2], where=accepted)
+        self._end_distance.set(abs(curve.points[-1]) * weight, where=accepted)
+        self._swing.set(maximum(self._swing(), -curve.lowest * weight), where=accepted)
+
+    def finish(self, run: Run, frame: Frame) -> Sequence[Lanes]:
+        run.note_tie(self.distance(run, frame), self._calm())
+        return ()
+
+    def _calm(self) -> Lanes:
+        """A switch that hovers about its threshold is always near to it, and one flip matters little."""
+        return (self._last_swing() > NEAR) & ~self.sliding()
+
+    def _note_peak(self, run: Run, margin: Lanes, mask: Lanes) -> None:
+        if self.lasting:
+            run.graze.set(minimum(run.graze(), margin), where=mask & self._calm() & (margin > 0))
+        else:
+            run.note_tie(margin, mask & self._calm())
 
 
 @dataclass(eq=False)
-class Latch(Element):
+class Threshold(Switch):
+    """1 while `input` is above `threshold` (`sign` 1) or below it (`sign` -1)."""
+
+    input: int
+    threshold: int
+    sign: int
+
+    def decision(self, run: Run, frame: Frame) -> Lanes:
+        return where(self.sign * (frame[self.input] - run[self.threshold]) > 0, 1.0, 0.0)
+
+    def guards(self, step: Step) -> list[Guard]:
+        on, level = self.now() > 0, step.run[self.threshold]
+        towards = where(on, -self.sign, self.sign)
+        curve = Curve([towards * (point - level) for point in step.curves[self.input].points])
+        return [Guard(curve, step.run.scales[self.input].weight(), inclusive=on)]
+
+    def distance(self, run: Run, frame: Frame) -> Lanes:
+        return abs(frame[self.input] - run[self.threshold]) * run.scales[self.input].weight()
+
+    def level(self, run: Run) -> Lanes:
+        return run[self.threshold]
+
+    def side(self) -> Lanes:
+        return self.sign * super().side()
+
+
+@dataclass(eq=False)
+class Latch(Switch):
     """1 from when `on` is positive until `off` is. While both are, `on` wins."""
 
     on: int
     off: int
 
-    def watched(self) -> Sequence[int]:
+    def inputs(self) -> Sequence[int]:
         return [self.on, self.off]
 
-    def at_rest(self, run: Run, frame: Frame) -> Lanes:
-        self.now.set(0.0)
-        return self.jump(run, frame, spread(True))
+    def decision(self, run: Run, frame: Frame) -> Lanes:
+        return where(frame[self.on] > 0, 1.0, where(frame[self.off] > 0, 0.0, self.now()))
 
-    def jump(self, run: Run, frame: Frame, due: Lanes) -> Lanes:
-        self.now.set(where(frame[self.on] > 0, 1.0, where(frame[self.off] > 0, 0.0, self.now())), where=due)
-        return self.now()
-
-    def locate(self, step: Step, accurate: Lanes) -> None:
+    def guards(self, step: Step) -> list[Guard]:
         # Set, it waits for `off`; if that is positive already, it waits for `on` to let go.
         on, off = step.curves[self.on], step.curves[self.off]
         is_set, scales = self.now() > 0, step.run.scales
         blocked = is_set & (off.points[0] > 0)
-        guard = on.either(is_set, off).either(blocked, on.negated())
+        curve = on.either(is_set, off).either(blocked, on.negated())
         weight = where(is_set & ~blocked, scales[self.off].weight(), scales[self.on].weight())
-        step.add_guard(guard, weight, accurate, inclusive=blocked)
+        return [Guard(curve, weight, inclusive=blocked)]
+
+    def distance(self, run: Run, frame: Frame) -> Lanes:
+        on, off = (frame[node] * run.scales[node].weight() for node in self.inputs())
+        return where(self.now() > 0, maximum(on, -off), -on)
+
+    def level(self, run: Run) -> Lanes:
+        return spread(0.0)
+
+    def can_slide(self, run: Run, frame: Frame) -> Lanes:
+        """Only without hysteresis."""
+        off = frame[self.off] * run.scales[self.off].weight()
+        return super().can_slide(run, frame) & (off > -2 * run.settings.ripple)
 
 
 @dataclass(eq=False)
-class _Cells(Element):
-    """Knows between which two edges its input lies, and ends the step where it leaves them."""
+class Floor(Switch):
+    """The whole number at or below `input`."""
 
     input: int
 
-    def watched(self) -> Sequence[int]:
-        return [self.input]
-
     def prepare(self, run: Run) -> None:
         super().prepare(run)
-        self._left, self._right = Cell(math.inf), Cell(-math.inf)
+        self._lead = Cell(0.0)
+
+    def decision(self, run: Run, frame: Frame) -> Lanes:
+        return intrinsic("floor", frame[self.input] + self._lead())
+
+    def guards(self, step: Step) -> list[Guard]:
+        curve, weight = step.curves[self.input], step.run.scales[self.input].weight()
+        above, below = curve.shifted(self.now() + 1), curve.shifted(self.now()).negated()
+        return [Guard(above, weight, inclusive=True), Guard(below, weight)]
+
+    def distance(self, run: Run, frame: Frame) -> Lanes:
+        within = frame[self.input] - self.now()
+        return minimum(within, 1 - within) * run.scales[self.input].weight()
+
+    def level(self, run: Run) -> Lanes:
+        return maximum(self.now(), self.other())
+
+    def commit(self, step: Step, accepted: Lanes) -> None:
+        """An edge that a clock reaches within this instant counts as reached: floor(0.3 / 0.1) is 3."""
+        points = step.curves[self.input].points
+        rise = (points[-1] - points[-2]) * (len(points) - 1)
+        self._lead.set(maximum(rise, 0.0) / step.length * snap(step.until), where=accepted)
+
+
+@dataclass(eq=False)
+class Share(Element):
+    """The share of the time for which the switches of a surface are flipped. Beyond 0 or 1, they leave it."""
+
+    def sketched(self) -> Sequence[int]:
+        return [self.node]
 
     def at_rest(self, run: Run, frame: Frame) -> Lanes:
-        return self.jump(run, frame, spread(True))
-
-    def locate(self, step: Step, accurate: Lanes) -> None:
-        curve, weight = step.curves[self.input], step.run.scales[self.input].weight()
-        step.add_guard(curve.shifted(self._right()), weight, accurate, inclusive=True)
-        step.add_guard(curve.shifted(self._left()).negated(), weight, accurate)
-
-
-@dataclass(eq=False)
-class Floor(_Cells):
-    def jump(self, run: Run, frame: Frame, due: Lanes) -> Lanes:
-        self.now.set(intrinsic("floor", frame[self.input]), where=due)
-        self._left.set(self.now())
-        self._right.set(self.now() + 1)
         return self.now()
 
+    def after_jump(self, run: Run, frame: Frame, due: Lanes) -> None:
+        self.now.set(frame[self.node], where=due)
 
-@dataclass(eq=False)
-class Table(_Cells):
-    """One straight piece of a table at a time, so that no corner is ever stepped over."""
+    def locate(self, step: Step, accurate: Lanes) -> None:
+        curve = step.curves[self.node]
+        for guard in (curve.shifted(1.0), curve.negated()):
+            step.add_guard(guard, 1 / maximum(step.doubt(self.node), step.run.settings.rtol), accurate, True)
 
-    x: Sequence[int]
-    y: Sequence[int]
+    def commit(self, step: Step, accepted: Lanes) -> None:
+        self.now.set(step.end[self.node], where=accepted)
 
-    def prepare(self, run: Run) -> None:
-        super().prepare(run)
-        self._origin, self._slope = Cell(0.0), Cell(0.0)
-        self._points: Buffer = scratch(2 * len(self.x) * run.model.width)
-        for k, node in enumerate([*self.x, *self.y]):
-            self._points.store(k * run.model.width, run[node])
 
-    def jump(self, run: Run, frame: Frame, due: Lanes) -> Lanes:
-        u, width, count = frame[self.input], run.model.width, len(self.x)
-        moved = due & ~((u >= self._left()) & (u < self._right()))
-        with when(moved):
-            first = self._points.load(0)
-            self._enter(moved, -math.inf, first, first, self._points.load(count * width), 0.0)
-            k = Cell(0, INT, per_lane=False)
-            with loop() as go_on:
-                go_on(moved & (u >= self._right()) & (k() < count))
-                last = k().equals(count - 1)
-                following = where(last, k(), k() + 1)
-                x0, x1 = (self._points.load(j * width) for j in (k(), following))
-                y0, y1 = (self._points.load((j + count) * width) for j in (k(), following))
-                right, slope = where(last, math.inf, x1), where(last, 0.0, (y1 - y0) / (x1 - x0))
-                self._enter(moved & (u >= x0), x0, right, x0, y0, slope)
-                k.set(k() + 1)
-        return self.at_start(frame)
+def classify(graph: Graph) -> None:
+    """Work out `lasting` and `in_loop` of every switch."""
+    switches = [element for element in graph.elements.values() if isinstance(element, Switch)]
+    latches = [switch.node for switch in switches if isinstance(switch, Latch)]
+    lasting = graph.upstream(latches, lambda element: not isinstance(element, State))
 
-    def _enter(self, mask: Lanes, *piece: Lanes | float) -> None:
-        cells = (self._left, self._right, self._origin, self.now, self._slope)
-        for cell, value in zip(cells, piece, strict=True):
-            cell.set(value, where=mask)
+    def acts_at_once(element: Element) -> bool:
+        return type(element) is not LoopDelay and not isinstance(element, Sampler | DiscreteState | Switch)
 
-    def at_start(self, frame: Frame) -> Lanes:
-        return self.now() + self._slope() * (frame[self.input] - self._origin())
+    for switch in switches:
+        switch.lasting = switch.node in lasting
+        switch.in_loop = switch.node in graph.upstream(switch.inputs(), acts_at_once)

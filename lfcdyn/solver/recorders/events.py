@@ -30,7 +30,8 @@ class Log(Part):
 
     def after_jump(self, run: Run, frame: Frame, due: Lanes) -> None:
         for number, (node, last) in enumerate(zip(self.switches, self._last, strict=True)):
-            changed = due & ~frame[node].equals(last())
+            decided = frame[node].equals(0) | frame[node].equals(1)  # one that slides is in between
+            changed = due & decided & ~frame[node].equals(last())
             with when(changed):
                 room = self._count() < run.history
                 run.fail(Status.HISTORY_FULL, changed & ~room)

@@ -1,0 +1,143 @@
+"""Parts that watch the arguments of nonlinear functions, so that no step passes over a short feature."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from lfcdyn.solver.curves import Curve
+from lfcdyn.solver.emitter import in_sections
+from lfcdyn.solver.lanes import (
+    Cell,
+    Lanes,
+    clip,
+    intrinsic,
+    maximum,
+    minimum,
+    spread,
+    subroutine,
+    when,
+    where,
+)
+from lfcdyn.solver.model import Part
+from lfcdyn.solver.run import Frame, Run
+from lfcdyn.solver.step import Step
+
+_ROUNDING = 1e-13  # of the size of a value
+_BRIEF = 1000.0  # resolutions: corners that follow each other faster than this are rounding errors
+_DIVISOR_CHANGE = 4.0  # times its least value, in one step
+
+
+@dataclass(eq=False)
+class _OfArgument(Part):
+    input: int
+
+    def sketched(self) -> Sequence[int]:
+        return [self.input]
+
+    def _range(self, step: Step) -> tuple[Lanes, Lanes]:
+        curve, doubt = step.curves[self.input], step.doubt(self.input)
+        return curve.lowest - doubt, curve.highest + doubt
+
+
+@dataclass(eq=False)
+class Corner(_OfArgument):
+    """Ends the step where `input` passes one of the `levels`, at which a function has a corner or turns."""
+
+    levels: Sequence[int]
+
+    def prepare(self, run: Run) -> None:
+        self._noise = Cell(0.0)
+
+    def judge(self, step: Step) -> None:
+        lowest, highest = self._range(step)
+        for level in (step.start[node] for node in self.levels):
+            suspect = step.live & (lowest < level) & (level < highest)
+            with when(suspect):
+                noise = maximum(self._noise(), _ROUNDING * maximum(abs(lowest), abs(highest)))
+                least = step.resolution / step.length
+                points = step.curves[self.input].shifted(level).points
+                (theta,) = subroutine(
+                    _first_corner, 1, suspect, least, noise, step.doubt(self.input), *points
+                )
+                step.stop_at(theta, suspect)
+                brief = suspect & (theta < 1) & (_BRIEF * least > 1)
+                self._noise.set(maximum(self._noise(), highest - lowest), where=brief)
+
+
+def _first_corner(mask: Lanes, least: Lanes, noise: Lanes, doubt: Lanes, *points: Lanes) -> list[Lanes]:
+    """The first θ above `least` at which the curve passes zero, or turns so near that the signal may."""
+    polynomial, first = Curve(points).polynomial(), spread(math.inf)
+    for a, b in pairwise(polynomial.monotone_ends(mask)):
+        at_a, at_b = polynomial(a), polynomial(b)
+        passes = mask & (minimum(at_a, at_b) < -noise) & (maximum(at_a, at_b) > noise)
+        turns = (abs(at_b) < doubt) & (doubt > noise)
+        for theta, counts in [(polynomial.root(a, b, passes), passes), (b, turns)]:
+            first = where(counts & (theta > least), minimum(first, theta), first)
+    return [first]
+
+
+@dataclass(eq=False)
+class LoopCorners(Part):
+    """The limits within feedback loops, each as its input and its level. A step may pass only one of them.
+
+    The error control sees a single corner, and the loop keeps the inputs smooth. So it is enough to compare
+    the two ends of the step, which costs a sweep far less than landing on every corner.
+    """
+
+    corners: Sequence[tuple[int, int]]
+
+    def locate(self, step: Step, accurate: Lanes) -> None:
+        once = twice = spread(False)
+        for node, level in in_sections(self.corners, 100):
+            passed = (step.start[node] > step.start[level]) ^ (step.end[node] > step.end[level])
+            once, twice = once | passed, twice | (once & passed)
+        with when(accurate & twice):
+            first, last = spread(math.inf), spread(-math.inf)
+            for node, level in in_sections(self.corners, 100):
+                before, after = step.start[node] - step.start[level], step.end[node] - step.end[level]
+                noise = 1e3 * _ROUNDING * (1 + abs(step.start[level]))
+                passed = (minimum(before, after) < -noise) & (maximum(before, after) > noise)
+                theta = before / (before - after)
+                first = where(passed, minimum(first, theta), first)
+                last = where(passed, maximum(last, theta), last)
+            apart = (last - first) * step.length > step.resolution
+            step.stop_at(0.5 * (first + last), accurate & twice & apart)
+
+
+@dataclass(eq=False)
+class Transition(_OfArgument):
+    """Within ±`reach`, the argument of a smooth function may move by `most` in one step."""
+
+    reach: float
+    most: float
+
+    def judge(self, step: Step) -> None:
+        lowest, highest = (clip(end, -self.reach, self.reach) for end in self._range(step))
+        step.add_bound((highest - lowest) * (1 / self.most))
+
+
+@dataclass(eq=False)
+class Divisor(_OfArgument):
+    """A divisor that comes near to zero makes a peak, so it may change only by a small factor in one step."""
+
+    def judge(self, step: Step) -> None:
+        (lowest, highest), start, end = self._range(step), step.start[self.input], step.end[self.input]
+        nearest = maximum(lowest, -highest, _ROUNDING)
+        step.add_bound(where(start * end > 0, (highest - lowest) / (_DIVISOR_CHANGE * nearest), 0.0))
+
+
+@dataclass(eq=False)
+class Tie(Part):
+    """Notes how near a sampled value comes to zero, or to a `whole` number, where a formula jumps."""
+
+    input: int
+    whole: bool
+
+    def watched(self) -> Sequence[int]:
+        return [self.input]
+
+    def after_jump(self, run: Run, frame: Frame, due: Lanes) -> None:
+        value = frame[self.input]
+        edge = intrinsic("floor", value + 0.5) if self.whole else 0.0
+        run.note_tie(abs(value - edge) * run.scales[self.input].weight(), due)
