@@ -48,6 +48,9 @@ class _Surface:
         pieces = (where(leads(), switch.surface(run, frame), 0.0) for switch, leads in self.leads.items())
         return functools.reduce(operator.add, pieces)
 
+    def ripple(self) -> Lanes:
+        return maximum(*(where(leads(), switch.ripple(), 0.0) for switch, leads in self.leads.items()))
+
     def controlled(self, distance: Any) -> Any:
         """The derivative of a distance that the share must keep at zero."""
         return where(self.second_order(), 2.0 * term(distance, 2), spread(term(distance, 1)))
@@ -245,7 +248,7 @@ class Sliding:
         braking = balance.effects[i, i] * where(speed > 0, share, 1 - share)
         swing = where(surface.second_order(), speed * speed / (2 * braking), 0.0)
         whole = ~_any(has() & ~switch.sliding() for switch, has in surface.has.items())
-        near = abs(on_side(value_of(distance), 0)) + swing < 2 * self._run.settings.ripple
+        near = abs(on_side(value_of(distance), 0)) + swing < 2 * surface.ripple()
         return (share > 0) & (share < 1) & near & whole
 
     def _may_begin(self, i: int, distance: Any, series: Frame, shares: Sequence[Lanes]) -> Lanes:

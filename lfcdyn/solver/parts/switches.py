@@ -43,6 +43,8 @@ class Switch(Element):
         flipped: Whether it flipped in the last event.
         other: Its value before the last flip.
         sliding: Whether it lies on its threshold, between `now` and `other`.
+        ripple: It chatters if its input stays this near to the threshold, in tolerances. A fast input has
+            gone further than the setting of that name by the time that its crossing is located.
     """
 
     lasting: bool = field(default=False, kw_only=True)
@@ -77,7 +79,7 @@ class Switch(Element):
 
     def can_slide(self, run: Run, frame: Frame) -> Lanes:
         """Whether it is so near to that threshold that either side is within reach."""
-        return abs(self.surface(run, frame)) < 2 * run.settings.ripple
+        return abs(self.surface(run, frame)) < 2 * self.ripple()
 
     def chatters(self) -> Lanes:
         return self.flipped() & (self._quick_flips() >= _CHATTER)
@@ -100,6 +102,7 @@ class Switch(Element):
         self._quick_flips, self._flip_time = Cell(0.0), Cell(-math.inf)
         self._swing, self._last_swing = Cell(math.inf), Cell(math.inf)
         self._end_distance, self._nearing = Cell(math.inf), Cell(False)
+        self.ripple, self._overshoot, self._last_overshoot = Cell(run.settings.ripple), Cell(0.0), Cell(0.0)
 
     def at_rest(self, run: Run, frame: Frame) -> Lanes:
         self.now.set(0.0)  # a latch starts off
@@ -114,9 +117,12 @@ class Switch(Element):
         flipped = due & ~value.equals(self.now())
         self.flipped.set(flipped)
         with when(flipped):
-            ripple = run.settings.ripple * (1.0 if run.model.surfaces else _EARLY)
-            quick = value.equals(self.other()) & (self._swing() < ripple)
+            ripple = maximum(2 * self._overshoot(), 2 * self._last_overshoot(), run.settings.ripple)
+            early = run.settings.ripple * (1.0 if run.model.surfaces else _EARLY)
+            quick = value.equals(self.other()) & (self._swing() < maximum(ripple, early))
             for cell, new in [
+                (self.ripple, ripple),
+                (self._last_overshoot, self._overshoot()),
                 (self._quick_flips, where(quick, self._quick_flips() + 1, 0.0)),
                 (self._last_swing, self._swing()),
                 (self._swing, spread(0.0)),
@@ -148,9 +154,7 @@ class Switch(Element):
             weight = run.scales[self.inputs()[0]].weight()
             offset = step.curves[self.inputs()[0]].shifted(self.level(run))
             for curve in (offset, offset.negated()):
-                step.add_guard(
-                    curve.shifted(2 * run.settings.ripple / weight), weight, accurate & self.sliding()
-                )
+                step.add_guard(curve.shifted(2 * self.ripple() / weight), weight, accurate & self.sliding())
 
     def record(self, step: Step, accepted: Lanes) -> None:
         """Follow the nearest guard. One that turns at the end of a step has a peak that no step contains."""
@@ -162,6 +166,7 @@ class Switch(Element):
             self._note_peak(run, self._end_distance(), turned)
         self._nearing.set(curve.points[-1] > curve.points[-2], where=accepted)
         self._end_distance.set(abs(curve.points[-1]) * weight, where=accepted)
+        self._overshoot.set(maximum(curve.points[-1] * weight, 0.0), where=accepted)
         self._swing.set(maximum(self._swing(), -curve.lowest * weight), where=accepted)
 
     def finish(self, run: Run, frame: Frame) -> Sequence[Lanes]:
@@ -238,7 +243,7 @@ class Latch(Switch):
     def can_slide(self, run: Run, frame: Frame) -> Lanes:
         """Only without hysteresis."""
         off = frame[self.off] * run.scales[self.off].weight()
-        return super().can_slide(run, frame) & (off > -2 * run.settings.ripple)
+        return super().can_slide(run, frame) & (off > -2 * self.ripple())
 
 
 @dataclass(eq=False)
