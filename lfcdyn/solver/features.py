@@ -27,8 +27,8 @@ class Nonlinearity(NamedTuple):
     """One use of a nonlinear function, by the numbers of its values.
 
     Attributes:
-        kind: "clip"; "corner" for any other corner or turning point; "divisor"; "comparison" or "floor" of
-            a held value; or the name of a smooth function.
+        kind: "clip"; "corner" for any other corner or turning point; "divisor"; "product"; "comparison" or
+            "floor" of a held value; or the name of a smooth function.
         levels: The values of the input at which a clip or a corner lies.
     """
 
@@ -46,6 +46,11 @@ def feature_parts(
     def varies(element: Element) -> bool:
         return shapes[element.node] > Shape.HELD
 
+    def is_plain(node: int) -> bool:
+        """Whether a value only follows the states, and so cannot pass a level and return in a quiet step."""
+        return not graph.has_upstream(node, Time) and not products & graph.upstream([node])
+
+    products = {use.output for use in uses if use.kind == "product"}
     slopes = [part.slope for part in parts if isinstance(part, State)]
     followed = graph.upstream([*slopes, *(node for part in parts for node in part.watched())])
     found: list[Part] = []
@@ -54,17 +59,13 @@ def feature_parts(
         if kind in ("comparison", "floor"):
             if graph.has_upstream(argument, (Sampler, DiscreteState), lambda element: not varies(element)):
                 found.append(Tie(argument, whole=kind == "floor"))
-        elif output not in followed:
+        elif kind == "product" or output not in followed:
             continue
         elif kind in _TRANSITIONS:
             found.append(Transition(argument, *_TRANSITIONS[kind]))
         elif kind == "divisor":
             found.append(Divisor(argument))
-        elif (
-            kind == "clip"
-            and output in graph.upstream([argument], varies)
-            and not graph.has_upstream(argument, Time)
-        ):
+        elif kind == "clip" and output in graph.upstream([argument], varies) and is_plain(argument):
             in_loops += [(argument, level) for level in levels]
         else:
             found.append(Corner(argument, levels))

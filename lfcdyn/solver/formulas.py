@@ -110,7 +110,10 @@ class Printer:
     def _product(self, e: Expr) -> Code:
         factors = self._constants_first(" * ", e.args)
         product = joined(" * ", factors)
-        return Code(product.text, Shape.CURVED) if sum(c.shape > Shape.HELD for c in factors) > 1 else product
+        if sum(c.shape > Shape.HELD for c in factors) < 2:
+            return product
+        product = Code(product.text, Shape.CURVED)
+        return self._notice("product", product, product, ())
 
     def _power(self, base: Expr, exponent: Expr) -> Code:
         if exponent.is_Number and exponent < 0:
@@ -129,7 +132,7 @@ class Printer:
             power = self._notice("exp", power, self(exponent * sp.log(base)), ())
         elif not exponent.is_Number:  # it may be negative
             power = self._notice("divisor", power, self(base), ())
-        return power if exponent.is_odd else self._notice("corner", power, self(base), [_ZERO])
+        return self._notice("product" if exponent.is_odd else "corner", power, self(base), [_ZERO])
 
     def _corner(self, kind: str, output: Code, one: Code, other: Code) -> Code:
         """`output` has a corner where `one` equals `other`."""

@@ -113,6 +113,17 @@ def test_a_scenario_that_no_accuracy_can_decide_gets_its_own_status():
     assert swept["status"].values.tolist() == [0, 5, 0]
 
 
+def test_a_sample_that_only_just_passes_a_threshold_is_put_on_the_right_side():
+    d = chain(blocks.Step(), blocks.Lag(1), blocks.SampleHold(1), blocks.Quantizer(1))
+    sizes = 0.5 / (1 - np.exp(-1)) * (1 + np.array([-1e-5, -1e-7, 1e-7, 1e-5]))
+    assert lf.sweep(d, {"u.size": sizes}, 1.5, "y", metrics="final")["final"].values.tolist() == [0, 0, 1, 1]
+
+
+def test_a_deadband_that_is_switched_off_is_no_divergence_behind_a_sampler():
+    d = chain(blocks.Step(0, -0.1), blocks.SampleHold(1), grid.FCR(2, activation_time=0, deadband=0))
+    assert lf.simulate(d, times=[2])["y"].item() == pytest.approx(1)
+
+
 @pytest.mark.parametrize("size", [1e-18, 1e-9, 1e18])
 def test_a_stable_model_is_solved_as_well_in_any_unit(size):
     times = np.linspace(0, 20, 41)

@@ -68,6 +68,13 @@ def test_an_integrator_may_be_the_clock():
     assert_area(d, area)
 
 
+def test_a_state_does_not_step_over_a_ridge_in_its_own_slope():
+    """It crosses the ridge at the speed 2 - t², in √2 · artanh(1 / √2) s in place of 2 s."""
+    d = area_under(lambda t: clip((1 - t) * (1 + t), 0, 2), lambda d: d["x"])
+    d.add("x", blocks.Integrator(), 1 + d["feature"])
+    assert_area(d, 2 - math.sqrt(2) * math.atanh(1 / math.sqrt(2)))
+
+
 def test_a_table_of_time_keeps_its_corners():
     d = lf.Diagram()
     since = d.add("clock", blocks.Ramp()) - d.add("start", blocks.Constant(0))

@@ -134,10 +134,16 @@ class Tie(Part):
     input: int
     whole: bool
 
-    def watched(self) -> Sequence[int]:
-        return [self.input]
+    def start(self, run: Run, rest: Frame) -> None:
+        """It keeps a scale of its own, because an infinite value is no divergence here."""
+        self._origin, self._scale = _finite(rest[self.input]), Cell(0.0)
 
     def after_jump(self, run: Run, frame: Frame, due: Lanes) -> None:
         value = frame[self.input]
+        self._scale.set(maximum(self._scale(), _finite(abs(value - self._origin))), where=due)
         edge = intrinsic("floor", value + 0.5) if self.whole else 0.0
-        run.note_tie(abs(value - edge) * run.scales[self.input].weight(), due)
+        run.note_tie(abs(value - edge) / (run.settings.rtol * self._scale()), due)
+
+
+def _finite(value: Lanes) -> Lanes:
+    return where(abs(value) < math.inf, value, 0.0)
