@@ -1,12 +1,13 @@
 """Holds every scenario of a sweep to its tolerance.
 
 A solver controls the error of each step, but the user asks about the error of the result. So each scenario is
-solved at least twice, the second time with all steps about half as long, and then ever more finely until it
-is settled:
+solved again and again, each time with about an eighth of the error, until it is settled:
 
-- The last two solutions agree.
-- Their agreement is no accident: the difference before it fits the order of the method.
-- No switch came so near to its threshold that both solutions might have put it on the wrong side.
+- The last two solutions agree within an eighth of the tolerance, and the two before within the whole.
+- No switch came so near to its threshold that all solutions might have put it on the wrong side.
+
+Two solutions are not enough. Where a scenario amplifies errors, both can be equally wrong by chance, and near a
+delay margin that happens in one of 40,000.
 
 Nothing here looks at another scenario, so no result depends on the size or the order of the sweep.
 """
@@ -25,7 +26,7 @@ Solve = Callable[[Batch, float, int], Results]
 """Solves scenarios at a relative tolerance, and with a number of `Accuracy.pieces`."""
 
 _FINER = 8.0
-_AGREEMENT = 0.5  # of the tolerance, between a solution and the finer one that is returned
+_AGREEMENT, _LEAST_AGREEMENT = 1 / 8, 1 / 2  # of the tolerance; the second must do at the finest rtol
 _FINEST = 1e-13
 _FINEST_FOR_A_TIE = 1e-9  # two events that are still this near to each other coincide by design
 _UNDECIDED = 2.0  # tolerances of its input, between a latch and its threshold
@@ -40,28 +41,30 @@ class ErrorControl:
 
     def solved(self, solve: Solve, batch: Batch) -> Results:
         """The finest solution of each scenario. One that cannot be settled has the status INACCURATE."""
-        rtol, level = max(self.rtol, _FINER * _FINEST), 0
-        results = solve(batch, rtol, _pieces(level))
-        rows, coarse, expected = np.arange(batch.count), results, np.zeros(batch.count)
+        rtol, pieces = max(self.rtol, _FINER**2 * _FINEST), 1
+        results = coarse = solve(batch, rtol, pieces)
+        rows, earlier = np.arange(batch.count), np.full(batch.count, math.inf)
         while len(rows):
-            rtol, level = rtol / _FINER, level + 1
-            fine = solve(batch if level == 1 else batch.subset(rows), rtol, _pieces(level))
+            rtol, pieces, is_whole = rtol / _FINER, pieces + 1, len(rows) == batch.count
+            fine = solve(batch if is_whole else batch.subset(rows), rtol, pieces)
             difference, solved = self._difference(coarse, fine), fine["status"] == Status.OK
-            agree, is_finest = np.maximum(difference, expected) <= _AGREEMENT, rtol < _FINER * _FINEST
-            clear = fine["graze"] >= (_UNDECIDED if is_finest else NEAR)
-            clear &= (fine["tie"] >= NEAR) | (rtol < _FINEST_FOR_A_TIE)
-            # A failure stands once it has happened twice, as the first may come from a coarse step.
-            settled = np.where(solved, agree & clear, coarse["status"] != Status.OK)
-            if is_finest:
-                fine["status"][solved & ~((difference <= _AGREEMENT) & clear)] = Status.INACCURATE
-            if level == 1:
+            if rtol < _FINER * _FINEST:
+                trusted = (difference <= _LEAST_AGREEMENT) & (fine["graze"] >= _UNDECIDED)
+                fine["status"][solved & ~trusted] = Status.INACCURATE
+                settled = np.ones(len(rows), bool)
+            else:
+                agree = np.maximum(difference, earlier / _FINER) <= _AGREEMENT
+                clear = (fine["graze"] >= NEAR) & ((fine["tie"] >= NEAR) | (rtol < _FINEST_FOR_A_TIE))
+                # A failure stands once it has happened twice, as the first may come from a coarse step.
+                settled = np.where(solved, agree & clear, coarse["status"] != Status.OK)
+            if is_whole:
                 results = fine
             else:
                 for name, row in fine.items():
                     results[name][rows] = row
-            again = np.flatnonzero(~settled & (not is_finest))
-            rows, coarse = rows[again], {name: row[again] for name, row in fine.items()}
-            expected = np.minimum(difference[again] / _FINER, _FINER * _AGREEMENT)
+            again = np.flatnonzero(~settled) if settled.any() else slice(None)
+            rows, earlier = rows[again], difference[again]
+            coarse = {name: row[again] for name, row in fine.items()}
         return results
 
     def _difference(self, coarse: Results, fine: Results) -> Floats:
@@ -71,8 +74,3 @@ class ErrorControl:
         worst = np.max([share.reshape(len(share), -1).max(axis=1) for share in shares], axis=0)
         solved = (coarse["status"] == Status.OK) & (fine["status"] == Status.OK) & ~np.isnan(worst)
         return np.where(solved, worst, math.inf)
-
-
-def _pieces(level: int) -> int:
-    """Doubling gives an eighth of the error at third order. Finer solutions use a higher order."""
-    return int(2**level) if level < 3 else 4 * (level - 1)

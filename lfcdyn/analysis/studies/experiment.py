@@ -21,7 +21,7 @@ from lfcdyn.solver.program import LEAST_SCALE, Accuracy, Batch, Control, Floats,
 _HEADROOM = 30.0
 _MOST_STEPS = 2e6
 _COARSEST = 1e-3
-_STEP_SHARE = 0.1  # of the tolerance: the error that one step of the first solution may make
+_STEP_SHARE = 0.4  # of the tolerance: the error that one step of the first solution may make
 
 Columns = dict[str, Any]
 
