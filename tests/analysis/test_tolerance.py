@@ -97,7 +97,9 @@ def test_a_latch_fires_exactly_in_the_scenarios_that_pass_its_trigger(grazing):
     def final(loss):
         if loss < critical:
             return loss * unit(30)[0]
-        return ffr_by_scipy(loss, optimize.brentq(lambda t: loss * unit(t)[0] - TRIGGER, 0, nadir_time)).y[0, -1]
+        return ffr_by_scipy(loss, optimize.brentq(lambda t: loss * unit(t)[0] - TRIGGER, 0, nadir_time)).y[
+            0, -1
+        ]
 
     swept = lf.sweep(with_ffr(), {"loss.size": losses}, 30, "df", metrics="final")
     np.testing.assert_allclose(swept["final"], [final(loss) for loss in losses], rtol=0, atol=1e-4)

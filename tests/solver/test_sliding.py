@@ -107,7 +107,9 @@ def test_fcr_holds_the_frequency_on_the_edge_of_its_deadband_for_a_day(activatio
 def test_two_units_with_one_deadband_share_the_load_by_their_capacities():
     d = area(blocks.Step(0, 100), grid.FCR(1000, 0, deadband=0.01), grid.FCR(2000, 0, deadband=0.01))
     end = lf.simulate(d, times=[DAY]).to_frame().iloc[0]
-    np.testing.assert_allclose(end[["fcr0", "fcr1"]], np.array([1, 2]) / 3 * (100 - 0.01 * DAMPING), rtol=1e-6)
+    np.testing.assert_allclose(
+        end[["fcr0", "fcr1"]], np.array([1, 2]) / 3 * (100 - 0.01 * DAMPING), rtol=1e-6
+    )
 
 
 def test_two_areas_slide_at_once():
@@ -120,11 +122,16 @@ def test_two_areas_slide_at_once():
     np.testing.assert_allclose(end[["a", "b", "fcr_a", "fcr_b"]], [-0.01, -0.012, 110, 50], rtol=1e-6)
 
 
-def test_a_replay_counts_the_mean_power_of_a_sliding_relay():
+def pulsed_asset():
+    """A relay whose mean power is 5 MW/Hz."""
     asset = lf.Diagram()
     relay = asset.add("relay", blocks.Relay(0, 0, 1, 0), asset["x"])
     asset.add("x", blocks.Integrator(), -5 * asset.input("df") - relay)
-    trace = lf.replay(asset, recording([49.9] * 1800), signal="relay")
+    return asset
+
+
+def test_a_replay_counts_the_mean_power_of_a_sliding_relay():
+    trace = lf.replay(pulsed_asset(), recording([49.9] * 1800), signal="relay")
     np.testing.assert_allclose(trace["energy_up"], 0.5 / 4, rtol=1e-5)
 
 
@@ -134,3 +141,10 @@ def test_chatter_that_cannot_be_followed_is_reported():
     with pytest.warns(lf.LfcdynWarning, match="chatters"):
         run = lf.simulate(d, times=[10])
     assert run["count"].item() == pytest.approx(6.5, abs=0.01)
+
+
+def test_a_sweep_of_replays_reports_such_chatter_too():
+    asset = pulsed_asset()
+    asset.add("second", blocks.Relay(0.7, 0.3), asset["relay"])
+    with pytest.warns(lf.LfcdynWarning, match="In 1 of 2 scenarios a switch chatters"):
+        lf.replay_sweep(asset, recording([49.9] * 10), {"relay.high": [0.1, 1]}, signal="second")

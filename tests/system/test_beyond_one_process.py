@@ -138,3 +138,14 @@ def test_a_checkpoint_of_format_1_resumes(tmp_path):
     )
     np.testing.assert_allclose(result["final"], 1 - np.exp(-2 / taus), atol=1e-4)
     assert sorted(path.name for path in folder.glob("rows-*")) == ["rows-0-8.npz", "rows-8-12.npz"]
+
+
+def test_stored_results_that_a_later_solver_corrects_are_solved_again_and_kept(tmp_path):
+    """The solver that wrote the kept one let the lower limit offset the output of a P controller."""
+    folder = shutil.copytree(Path(__file__).with_name("checkpoint_v1_wrong"), tmp_path / "checkpoint")
+    d, sizes = chain(blocks.Step(), blocks.PID(kp=1, lower=2)), [3.0, 4.0]
+    with pytest.warns(lf.LfcdynWarning, match="earlier lfcdyn.*solved again"):
+        result = lf.sweep(d, {"u.size": sizes}, 1, "y", metrics="final", checkpoint=folder)
+    np.testing.assert_allclose(result["final"], sizes)
+    assert np.load(folder / "rows-0-2.outdated")["final"].tolist() == [5, 6]
+    assert lf.sweep(d, {"u.size": sizes}, 1, "y", metrics="final", checkpoint=folder).identical(result)

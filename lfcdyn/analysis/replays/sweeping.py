@@ -18,6 +18,7 @@ from lfcdyn.analysis.studies.variants import Variants
 from lfcdyn.analysis.workers import Workers
 from lfcdyn.diagram import Block, Diagram
 from lfcdyn.diagram.primitives import Covered
+from lfcdyn.errors import warn
 from lfcdyn.solver.automatic import first_choice, solve_by
 from lfcdyn.solver.contract import Status
 from lfcdyn.solver.program import Accuracy, Batch, Program, Solution
@@ -66,7 +67,7 @@ def replay_sweep(
     task, finished = layout.task(many=True), []
     width = task(first_choice(case.method, case.accuracy.rtol)).width
     table = np.empty((len(layout.names), cases.count, len(layout.starts)))
-    status = np.empty(cases.count, np.int8)
+    status, chatters = np.empty(cases.count, np.int8), np.empty(cases.count, bool)
 
     with Workers("Replaying", threads, progress) as workers:
 
@@ -76,7 +77,7 @@ def replay_sweep(
         def solve_group(rows: slice) -> None:
             batch = variants.batch(rows)
             solution = solve_by(task, solve, case.method, batch, case.accuracy)
-            status[rows] = solution.rows["status"]
+            status[rows], chatters[rows] = solution.rows["status"], solution.rows["chatter"] >= 0
             solution.output[status[rows] != Status.OK] = math.nan
             table[:, rows] = layout.columns(solution.output, {**batch.values, **batch.columns})
             finished.append(batch.count)
@@ -84,6 +85,11 @@ def replay_sweep(
         workers.map(solve_group, cases.chunks(width), lambda: sum(finished) / cases.count)
 
     warn_of_failures(status, cases)
+    if chatters.any():
+        warn(
+            f"In {chatters.sum():,} of {cases.count:,} scenarios a switch chatters, so their results are"
+            f" approximate. The first is{cases.place(int(chatters.argmax()))}: replay it to see where."
+        )
     variables: dict[str, Any] = {
         name: (
             (*cases.dims, "start"),

@@ -20,6 +20,7 @@ FORMAT = 1
 _MANIFEST = "study.json"
 _CHUNK = re.compile(r"rows-(\d+)-(\d+)\.npz")
 _SPOT_CHECKS = 8
+_SOLVER = 2  # raised whenever a release corrects results; a chunk without it has 1
 _REMEDY = "Choose another folder, or delete this one to start again."
 
 
@@ -47,28 +48,34 @@ class Checkpoint:
 
     def store(self, rows: slice, columns: Columns) -> None:
         content = io.BytesIO()
-        np.savez(content, **columns)
+        np.savez(content, solver=_SOLVER, **columns)
         write_atomically(self._folder / f"rows-{rows.start}-{rows.stop}.npz", content.getvalue())
 
     def resumed(
         self, experiment: Experiment, measure: Callable[[slice], Columns]
     ) -> Iterator[tuple[slice, Columns]]:
-        """Each stored chunk. A few scenarios are solved again, in case a block's own code has changed."""
-        checked = False
+        """Each stored chunk. A few scenarios are solved again, in case a block's own code has changed.
+
+        If they differ from those of an earlier solver, that may be a correction. Its chunks are then set aside.
+        """
+        changes: dict[int, str | None] = {}
         for path in sorted(self._folder.iterdir()):
             if not (found := _CHUNK.fullmatch(path.name)):
                 continue
             rows = slice(int(found[1]), int(found[2]))
-            columns = _load(path, experiment.empty(rows.stop - rows.start))
+            columns, solver = _load(path, experiment.empty(rows.stop - rows.start))
             if columns is None:
                 warn(f"{path} is damaged, so its scenarios are solved again.")
                 path.unlink(missing_ok=True)
                 continue
-            if not checked:
+            if solver not in changes:
                 few = slice(rows.start, min(rows.stop, rows.start + _SPOT_CHECKS))
-                self._check_results(columns, measure(few), experiment.tolerance)
-                checked = True
-            yield rows, columns
+                changes[solver] = _changed(columns, measure(few), experiment.tolerance)
+                self._report(changes[solver], solver)
+            if changes[solver]:
+                path.replace(path.with_suffix(".outdated"))
+            else:
+                yield rows, columns
 
     def _stored(self, manifest: Path) -> Any:
         try:
@@ -93,22 +100,35 @@ class Checkpoint:
                 f" {stored!s:.80} there, {ours!s:.80} here. {_REMEDY}"
             )
 
-    def _check_results(self, stored: Columns, fresh: Columns, tolerance: float) -> None:
-        for name, column in fresh.items():
-            if column.dtype.kind == "f" and "time" not in name:
-                old = stored[name][: len(column)]
-                relative = 0.0 if name in ("nadir", "peak", "final") else 1e-2
-                if not np.allclose(old, column, rtol=relative, atol=10 * tolerance, equal_nan=True):
-                    raise LfcdynError(
-                        f"{self._folder} is the checkpoint of a different study: the same scenarios now"
-                        f" give another {name}, so a block's equations have changed. {_REMEDY}"
-                    )
+    def _report(self, changed: str | None, solver: int) -> None:
+        if changed and solver >= _SOLVER:
+            raise LfcdynError(
+                f"{self._folder} is the checkpoint of a different study: the same scenarios now"
+                f" give another {changed}, so a block's equations have changed. {_REMEDY}"
+            )
+        if changed:
+            warn(
+                f"{self._folder} has results of an earlier lfcdyn, and the same scenarios now give another"
+                f" {changed}. They are solved again. The earlier results stay there, as *.outdated."
+            )
 
 
-def _load(path: Path, expected: Columns) -> Columns | None:
+def _changed(stored: Columns, fresh: Columns, tolerance: float) -> str | None:
+    """The first metric that differs."""
+    for name, column in fresh.items():
+        if column.dtype.kind == "f" and "time" not in name:
+            old = stored[name][: len(column)]
+            relative = 0.0 if name in ("nadir", "peak", "final") else 1e-2
+            if not np.allclose(old, column, rtol=relative, atol=10 * tolerance, equal_nan=True):
+                return name
+    return None
+
+
+def _load(path: Path, expected: Columns) -> tuple[Columns | None, int]:
+    """The columns, unless they are damaged, and the solver that they come from."""
     try:
         with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
-            columns = {name: stored[name] for name in expected}
+            columns, solver = {name: stored[name] for name in expected}, int(stored.get("solver", 1))
     except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
-        return None
-    return columns if all(columns[name].shape == expected[name].shape for name in expected) else None
+        return None, 0
+    return columns if all(columns[name].shape == expected[name].shape for name in expected) else None, solver
