@@ -6,6 +6,7 @@ import importlib
 BENCHMARKS = [
     "cases",
     "sweeps",
+    "tolerance",
     "compare",
     "growth",
     "replays",
@@ -24,7 +25,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("names", nargs="*", help=f"any of: {', '.join(BENCHMARKS)}")
     switches = parser.add_mutually_exclusive_group()
-    switches.add_argument("--quick", action="store_true", help="tiny sizes in compare and growth, as a check")
+    switches.add_argument("--quick", action="store_true", help="tiny sizes in the longest ones, as a check")
     switches.add_argument("--publish", action="store_true", help="save the plot in docs/, not in figures/")
     for name in parser.parse_args().names or BENCHMARKS:
         module = importlib.import_module(name)

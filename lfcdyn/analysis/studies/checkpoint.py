@@ -56,7 +56,7 @@ class Checkpoint:
     ) -> Iterator[tuple[slice, Columns]]:
         """Each stored chunk. A few scenarios are solved again, in case a block's own code has changed.
 
-        If they differ from those of an earlier solver, that may be a correction. Its chunks are then set aside.
+        A difference from an earlier solver may be a correction, so that solver's chunks are set aside.
         """
         changes: dict[int, str | None] = {}
         for path in sorted(self._folder.iterdir()):

@@ -6,8 +6,8 @@ solved again and again, each time with about an eighth of the error, until it is
 - The last two solutions agree within an eighth of the tolerance, and the two before within the whole.
 - No switch came so near to its threshold that all solutions might have put it on the wrong side.
 
-Two solutions are not enough. Where a scenario amplifies errors, both can be equally wrong by chance, and near a
-delay margin that happens in one of 40,000.
+Two solutions are not enough. Where a scenario amplifies errors, both can be equally wrong by chance, and near
+a delay margin that happens in one of 40,000.
 
 Nothing here looks at another scenario, so no result depends on the size or the order of the sweep.
 """
