@@ -1,16 +1,15 @@
 """Whether a million scenarios each meet the default tolerance, against a sweep a thousand times as tight."""
 
-import sys
 import warnings
 
 import numpy as np
 import pandas as pd
-from timing import report
+from timing import asked, report
 
 import lfcdyn as lf
 from lfcdyn import blocks, grid
 
-COUNT = 10_000 if "--quick" in sys.argv else 1_000_000
+COUNT = 10_000 if asked("quick") else 1_000_000
 TOLERANCE = 1e-4
 METRICS = ["nadir", "peak", "final"]
 

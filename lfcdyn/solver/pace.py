@@ -69,6 +69,8 @@ class Pace:
         # A step cut short by a breakpoint says little about the next.
         keep = retry() | (self._cut_short & (factor >= _GROW))
         length = where(keep, maximum(length, self.length()), length)
+        # A try that is far too long has corners of its own making, and would find new ones again and again.
+        length = where(step.stop() <= where(accurate, 0.5, 1.0), 0.5 * self.length(), length)
         self.length.set(minimum(length, self._run.settings.longest_step * (1 / _STRETCH)))
         return accepted()
 

@@ -14,6 +14,7 @@ from scipy.integrate import solve_ivp
 import lfcdyn as lf
 from lfcdyn import blocks, grid
 from lfcdyn.diagram import Block, Equations, clip, parameter
+from lfcdyn.solver import tasks
 
 DAY = 86_400
 STARTS = np.random.default_rng(0).uniform(1_000, 80_000, 12)
@@ -118,6 +119,15 @@ def test_a_fast_sine_is_not_mistaken_for_a_slow_one():
     periods = np.array([0.01, 0.1, 0.25, 1, 4])  # each divides the longest step
     swept = lf.sweep(d, {"u.period": periods}, 100, "y", metrics="final")
     np.testing.assert_allclose(swept["final"], 50, atol=1e-4)
+
+
+def test_a_square_of_a_decayed_state_does_not_slow_the_run():
+    d = lf.Diagram()
+    decayed = d.add("fast", blocks.Lag(0.03), d.add("u", blocks.Pulse(1, 1)))
+    d.add("y", blocks.Integrator(), decayed**2)
+    case = lf.simulate(d, 1000, method="rk23", rtol=1e-5)._case
+    steps = case.solve(tasks.trajectory(case.system), np.array([1000.0])).rows["steps"].item()
+    assert steps < 2 * 1000 / (2.5 * 0.03)  # the method is stable up to 2.5 time constants
 
 
 def test_a_replay_sees_a_gust_between_two_samples():

@@ -24,7 +24,9 @@ from lfcdyn.solver.run import Frame, Run
 from lfcdyn.solver.step import Step
 
 _ROUNDING = 1e-13  # of the size of a value
+_DIED_AWAY = 1e-24  # of an earlier distance from the level: a decayed state changes sign in every long step
 _BRIEF = 1000.0  # resolutions: corners that follow each other faster than this are rounding errors
+_DOUBTFUL_SHARE = 0.25  # of the step: a corner that only a poor fit shows may cut it no shorter
 _DIVISOR_CHANGE = 4.0  # times its least value, in one step
 
 
@@ -54,6 +56,8 @@ class Corner(_OfArgument):
         for level in (step.start[node] for node in self.levels):
             suspect = step.live & (lowest < level) & (level < highest)
             with when(suspect):
+                distance = abs(step.start[self.input] - level)
+                self._noise.set(maximum(self._noise(), _DIED_AWAY * distance), where=suspect)
                 noise = maximum(self._noise(), _ROUNDING * maximum(abs(lowest), abs(highest)))
                 least = step.resolution / step.length
                 points = step.curves[self.input].shifted(level).points
@@ -73,7 +77,8 @@ def _first_corner(mask: Lanes, least: Lanes, noise: Lanes, doubt: Lanes, *points
         passes = mask & (minimum(at_a, at_b) < -noise) & (maximum(at_a, at_b) > noise)
         turns = (abs(at_b) < doubt) & (doubt > noise)
         for theta, counts in [(polynomial.root(a, b, passes), passes), (b, turns)]:
-            first = where(counts & (theta > least), minimum(first, theta), first)
+            sure = where(abs(at_b) < doubt, maximum(theta, _DOUBTFUL_SHARE), theta)
+            first = where(counts & (theta > least), minimum(first, sure), first)
     return [first]
 
 

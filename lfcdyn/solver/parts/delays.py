@@ -133,7 +133,7 @@ class LoopDelay(Element):
             allowed = _FEATURE / step.run.scales[self.input].weight() + 4 * (abs(errors[0]) + abs(errors[1]))
             seen, number = curve.polynomial(), Cell(first.number)
             with loop() as go_on:
-                reading = suspect & (number() <= last)
+                reading = suspect & (number() <= last) & (step.stop() > 1)
                 go_on(reading)
                 record = self._history.read(minimum(number(), last))
                 end = (record.end + self._delay - step.time) / step.length
