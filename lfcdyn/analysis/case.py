@@ -10,7 +10,7 @@ from lfcdyn.diagram.primitives import Sampled, Samples, Stepped
 from lfcdyn.diagram.system import System, owner
 from lfcdyn.errors import LfcdynError, warn
 from lfcdyn.solver.automatic import solve_by, solve_to_scale
-from lfcdyn.solver.contract import DIVERGENCE, LAST, MOST_TICKS, Status
+from lfcdyn.solver.contract import DIVERGENCE, LAST, Status, too_many_ticks
 from lfcdyn.solver.parts.switches import Switch
 from lfcdyn.solver.program import LEAST_SCALE, Accuracy, Batch, Control, Floats, Program, Solution
 from lfcdyn.solver.tasks import Task
@@ -96,7 +96,7 @@ class Case:
         for variable, definition in self.system.definitions.items():
             if isinstance(definition, Sampled | Stepped):
                 period = float(evaluate(definition.args[-1], self.values))
-                if self.duration > MOST_TICKS * period:
+                if too_many_ticks(self.duration, period):
                     return (
                         f'"{owner(variable)}" samples every {period:g} s, which makes'
                         f" {self.duration / period:.3g} ticks in {self.duration:g} s. Lengthen its period, or"

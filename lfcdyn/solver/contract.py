@@ -74,5 +74,10 @@ DIVERGENCE = 1e15
 NEAR = 30.0
 """A switch that misses or passes its threshold by fewer tolerances might have gone the other way."""
 
-MOST_TICKS = 2e9
-"""A sampler with more ticks than this in one run is refused at once, as the run would take many minutes."""
+
+def too_many_ticks(duration: Any, period: Any) -> Any:
+    """Whether a sampler is refused at once. It takes floats, or the kernel's values.
+
+    The first case is a mistaken unit, which would run for hours. In the second, rounding would merge ticks.
+    """
+    return ((period < 1e-4) & (duration > 2e9 * period)) | (duration > 4e12 * period)

@@ -54,8 +54,7 @@ def summary(
         parts = [metrics.Final(node), *extremes, metrics.Integrals(node)]
         parts.append(metrics.Band(node, lowering.node(sp.Symbol(BAND))))
         if rows & {"fall", "rise"}:
-            moving = _without_offset(system, signal)
-            change = lowering.node(moving - delayed(moving, sp.Symbol(WINDOW)))
+            change = lowering.node(change_over_window(system, signal))
             parts += [metrics.SteepestFall(change), metrics.SteepestRise(change)]
         lowering.parts += [part for part in parts if rows & set(part.columns)]
         if kept:
@@ -80,10 +79,11 @@ def by_period(
     return _task(system, key, lower, many, columns=len(periods.COLUMNS) + len(integrands) + len(levels))
 
 
-def _without_offset(system: System, signal: Expr) -> Expr:
-    """The deviation in place of the frequency, whose 50 Hz would round the change over a short window."""
+def change_over_window(system: System, signal: Expr) -> Expr:
+    """It reads the deviation in place of the frequency, whose 50 Hz would round a small change."""
     deviation = sp.sympify(system.definitions.get(signal, signal)).as_coeff_Add()[1]
-    return deviation if deviation in system.definitions else signal
+    moving = deviation if deviation in system.definitions else signal
+    return moving - delayed(moving, sp.Symbol(WINDOW))
 
 
 def _task(

@@ -65,7 +65,10 @@ def test_the_processed_2016_series_have_every_quarter_hour(data, name):
 
 
 def test_fcr_blocks_follow_each_other_at_the_first_tender(data):
-    blocks = io.read_fcr_prices(sorted(data.glob("markets/regelleistung_*.csv")), "DE")
+    parts = ["2019h2", "2020", "2021", "2022"]
+    blocks = io.read_fcr_prices(
+        [data / f"markets/regelleistung_fcr_results_{p}_resaved.csv" for p in parts], "DE"
+    )
     year = blocks.loc["2021", "price"]
     assert (len(year), year.sum()) == (2190, pytest.approx(156_270.59))
     assert (blocks["end"].array[:-1] == blocks.index[1:]).all()

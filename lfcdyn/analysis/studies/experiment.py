@@ -73,7 +73,12 @@ class Experiment:
         )
         reach = pilot.last[:, LAST.index("reach")] if pilot.rows["status"][0] == Status.OK else 0.0
         scales = np.fmax(reach, np.resize(accuracy.scales, len(pilot.last)))[: self.program.size]
-        rtol = min(_COARSEST, _STEP_SHARE * self.tolerance / scales[self.program.nodes[self.signal]])
+        scale = scales[self.program.nodes[self.signal]]
+        if (change := self.program.nodes.get(tasks.change_over_window(self.system, self.signal))) is not None:
+            scales[change] = max(
+                scales[change], min(scale, LEAST_SCALE)
+            )  # its window, not its unit, is small
+        rtol = min(_COARSEST, _STEP_SHARE * self.tolerance / scale)
         return replace(self, rtol=float(rtol), scales=scales)
 
     def solve(self, batch: Batch, rtol: float, pieces: int, control: Control) -> Results:

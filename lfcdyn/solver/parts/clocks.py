@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lfcdyn.solver.contract import MOST_TICKS, Status
+from lfcdyn.solver.contract import Status, too_many_ticks
 from lfcdyn.solver.lanes import Cell, Lanes, intrinsic, where
 from lfcdyn.solver.model import Element
 from lfcdyn.solver.run import Frame, Run, snap
@@ -63,7 +63,7 @@ class _Ticking(Element):
     def prepare(self, run: Run) -> None:
         super().prepare(run)
         self._tick = Cell(0.0)
-        run.fail(Status.TOO_MANY_STEPS, run.settings.duration > MOST_TICKS * run[self.period])
+        run.fail(Status.TOO_MANY_STEPS, too_many_ticks(run.settings.duration, run[self.period]))
 
     def _ticks(self, run: Run, due: Lanes) -> Lanes:
         ticking, period = due & run.reached(self._tick()), run[self.period]
