@@ -24,10 +24,10 @@ from lfcdyn.diagram.parameters import Spec, positive
 from lfcdyn.errors import LfcdynError, warn
 from lfcdyn.solver import tasks
 from lfcdyn.solver.automatic import checked_method
+from lfcdyn.solver.contract import too_many_ticks
 from lfcdyn.solver.program import LEAST_SCALE, Accuracy, Floats
 
 RTOL = Spec(at_least=1e-13, at_most=0.1)
-MAX_STEP = Spec(unit="s", above=0, infinite=True)
 _FEWEST_POINTS = 1000
 _SAME_INSTANT = 1e-14
 
@@ -71,7 +71,7 @@ def simulate(
     duration, grid = output_times(duration, times)
     rtol = RTOL.checked("rtol", rtol)
     least = LEAST_SCALE if atol is None else positive("atol", atol) / rtol
-    accuracy = Accuracy(rtol, least, max_step=MAX_STEP.checked("max_step", max_step))
+    accuracy = Accuracy(rtol, least, max_step=checked_max_step(max_step, duration))
     values, watchlist = checked_values(system, params), Watchlist(system, events)
     values |= starts(system, values, initial) | watchlist.levels
     case = Case(system, values, system.samples, duration, accuracy, checked_method(method), atol is None)
@@ -83,6 +83,16 @@ def simulate(
     signals = solution.output[0, :, : len(grid)]
     _warn_of_faults(list(system.signals), grid, signals)
     return Run(replace(case, method=solution.scheme.method), grid, signals, watchlist, solution.log)
+
+
+def checked_max_step(max_step: float, duration: float) -> float:
+    max_step = float(Spec(unit="s", above=0, infinite=True).checked("max_step", max_step))
+    if too_many_ticks(duration, max_step):
+        raise LfcdynError(
+            f"max_step is {max_step:g} s, which makes {duration / max_step:.3g} steps in {duration:g} s."
+            " Raise it, or leave it out."
+        )
+    return max_step
 
 
 def drivers(inputs: Mapping[str, Block | pd.Series | float] | None) -> dict[str, Block]:

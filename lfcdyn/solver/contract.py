@@ -62,6 +62,9 @@ The last two say how nearly a switch went the other way, in tolerances of its in
 point next to the threshold of a latch, which changes the rest of the run. A `tie` is any other near miss.
 """
 
+SPOT_CHECKS = tuple(f"spot{k}" for k in range(8))
+"""The rows of a sweep's result that hold its signal at even times."""
+
 LAST = ("value", "reach", "slope")
 """What the buffer `last` holds for each value. For a switch, the third is the number of its flips."""
 

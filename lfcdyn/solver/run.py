@@ -75,6 +75,7 @@ class Run:
         self.elements = {part.node: part for part in model.parts if isinstance(part, Element)}
         self.time, self.status = Cell(0.0), Cell(float(Status.OK))
         self.end = Cell(settings.duration - snap(settings.duration))
+        self.on_schedule = Cell(False)  # at a tick, a sample or another breakpoint that no switch has caused
         self.graze, self.tie = Cell(math.inf), Cell(math.inf)
         self.sliding: Sliding | None = None
         self.scales: dict[int, Scale] = {}

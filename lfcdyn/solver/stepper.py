@@ -83,6 +83,7 @@ class _Group:
             accepted = self.pace.accepts(step, accurate)
             self._advance(step, accepted)
             scheduled.set(accepted & run.reached(breakpoint))
+            run.on_schedule.set(accepted & run.reached(exact))
             switched.set(accepted & step.fired())
             due.set(scheduled() | switched() | (accepted & run.sliding.active() if run.sliding else False))
         self._finish()

@@ -57,6 +57,8 @@ def summary(
             change = lowering.node(change_over_window(system, signal))
             parts += [metrics.SteepestFall(change), metrics.SteepestRise(change)]
         lowering.parts += [part for part in parts if rows & set(part.columns)]
+        if many:
+            lowering.parts.append(metrics.SpotChecks(node))
         if kept:
             lowering.parts.append(Trajectory([lowering.node(each) for each in kept]))
         return lowering

@@ -10,6 +10,9 @@ from scipy.integrate import solve_ivp
 
 import lfcdyn as lf
 from lfcdyn import blocks, grid
+from lfcdyn.analysis.studies.error_control import ErrorControl
+from lfcdyn.solver.contract import SPOT_CHECKS
+from lfcdyn.solver.program import Batch
 
 DAMPING, GAIN, GOVERNOR, TRIGGER = 230, 3000, 8, -0.4
 
@@ -141,3 +144,25 @@ def test_initial_states_of_a_fraction_mean_the_same_in_every_scenario():
     swept = lf.sweep(d, table, 1, "y", metrics="final", initial={"y.x1": 10}, tolerance=1e-7)
     expected = [signal.impulse(([10], [1, 3, k]), T=[0, 1])[1][-1] for k in stiffness]
     np.testing.assert_allclose(swept["final"], expected, atol=1e-7)
+
+
+def test_two_solutions_that_are_equally_wrong_do_not_settle_a_scenario():
+    """Made-up errors, in tolerances, of each scenario's solutions. In the last, only a spot check differs."""
+    errors = np.array(
+        [[0.8, 0.1, 0.01, 0, 0, 0], [5, 5, 0.6, 0, 0, 0], [30, 4, 4, 0.5, 0.5, 0], [2, 2, 2, 0, 0, 0]]
+    )
+    errors, spots = np.pad(errors, [(0, 0), (0, 4)]), np.array([0, 0, 0, 1.0])
+
+    def solve(batch, rtol, pieces):
+        rows = batch.columns["row"]
+        clear = {
+            "status": np.zeros(len(rows)),
+            "graze": np.full(len(rows), np.inf),
+            "tie": np.full(len(rows), np.inf),
+        }
+        return (
+            clear | {"final": errors[rows, pieces - 1]} | {name: spots[rows] / pieces for name in SPOT_CHECKS}
+        )
+
+    results = ErrorControl(1.0, {"final": 1.0}, 1e-3).solved(solve, Batch({}, {"row": np.arange(4)}, 4))
+    assert results["final"].tolist() == [0.01, 0, 0, 0]

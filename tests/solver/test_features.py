@@ -147,6 +147,7 @@ def test_max_step_bounds_the_step():
     assert errors[1] < 1e-7 < errors[0]
     for call in (
         lambda: lf.simulate(d, 1, max_step=0),
+        lambda: lf.simulate(d, 3600, max_step=1e-9),
         lambda: lf.sweep(d, {"y.tau": [1]}, 1, "y", max_step=-1),
         lambda: lf.find_limit(d, "y.tau", (1, 2), 1, "y", peak=0.5, max_step=pd.Timedelta("1s")),
     ):

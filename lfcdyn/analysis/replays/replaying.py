@@ -11,7 +11,7 @@ from lfcdyn.analysis import traces
 from lfcdyn.analysis.case import Case
 from lfcdyn.analysis.recordings import measured
 from lfcdyn.analysis.replays import assets
-from lfcdyn.analysis.simulation import MAX_STEP, RTOL
+from lfcdyn.analysis.simulation import RTOL, checked_max_step
 from lfcdyn.analysis.values import checked_values
 from lfcdyn.diagram import Block, Diagram
 from lfcdyn.diagram.parameters import flag
@@ -110,11 +110,12 @@ def prepare(
     samples = [
         played if own is assets.PLACEHOLDER else measured.aligned(own, played) for own in wired.system.samples
     ]
+    duration = measured.duration_of(played)
     accuracy = Accuracy(
-        RTOL.checked("rtol", rtol), LEAST_SCALE, max_step=MAX_STEP.checked("max_step", max_step)
+        RTOL.checked("rtol", rtol), LEAST_SCALE, max_step=checked_max_step(max_step, duration)
     )
     return (
         wired,
-        Case(wired.system, {}, samples, measured.duration_of(played), accuracy, checked_method(method)),
+        Case(wired.system, {}, samples, duration, accuracy, checked_method(method)),
         played.start,
     )

@@ -21,7 +21,7 @@ from lfcdyn.solver.program import LEAST_SCALE, Accuracy, Batch, Control, Floats,
 _HEADROOM = 30.0
 _MOST_STEPS = 2e6
 _COARSEST = 1e-3
-_STEP_SHARE = 0.4  # of the tolerance: the error that one step of the first solution may make
+_STEP_SHARE = 0.3  # of the tolerance: the error that one step of the first solution may make
 
 Columns = dict[str, Any]
 
@@ -54,7 +54,7 @@ class Experiment:
     @property
     def error_control(self) -> ErrorControl:
         factors = figures.allowances(self.metrics, self.duration) | ({"curve": 1.0} if self.kept else {})
-        return ErrorControl({row: factor * self.tolerance for row, factor in factors.items()}, self.rtol)
+        return ErrorControl(self.tolerance, factors, self.rtol)
 
     def empty(self, count: int) -> Columns:
         """Room for what `measure` returns."""

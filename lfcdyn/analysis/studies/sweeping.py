@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from lfcdyn.analysis import metrics as figures
 from lfcdyn.analysis.initial import starts
-from lfcdyn.analysis.simulation import MAX_STEP, drivers, output_times
+from lfcdyn.analysis.simulation import checked_max_step, drivers, output_times
 from lfcdyn.analysis.studies import description, solving
 from lfcdyn.analysis.studies.checkpoint import Checkpoint
 from lfcdyn.analysis.studies.experiment import Columns, Experiment
@@ -143,7 +143,7 @@ def experiment_on(
         positive("window", window),
         positive("tolerance", tolerance),
         checked_method(method),
-        MAX_STEP.checked("max_step", max_step),
+        checked_max_step(max_step, duration),
     )
 
 

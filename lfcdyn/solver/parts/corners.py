@@ -54,11 +54,11 @@ class Corner(_OfArgument):
     def judge(self, step: Step) -> None:
         lowest, highest = self._range(step)
         for level in (step.start[node] for node in self.levels):
-            suspect = step.live & (lowest < level) & (level < highest)
+            noise = maximum(self._noise(), _ROUNDING * maximum(abs(lowest), abs(highest)))
+            suspect = step.live & (lowest < level - noise) & (level + noise < highest)
             with when(suspect):
                 distance = abs(step.start[self.input] - level)
                 self._noise.set(maximum(self._noise(), _DIED_AWAY * distance), where=suspect)
-                noise = maximum(self._noise(), _ROUNDING * maximum(abs(lowest), abs(highest)))
                 least = step.resolution / step.length
                 points = step.curves[self.input].shifted(level).points
                 (theta,) = subroutine(

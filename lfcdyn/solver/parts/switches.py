@@ -113,6 +113,8 @@ class Switch(Element):
         if run.model.surfaces:
             self.sliding.set(self.sliding() & self.can_slide(run, frame), where=due)
             due &= ~self.sliding()
+        else:  # flips that are rarer than the breakpoints cost little, and are not worth another kernel
+            self._quick_flips.set(0.0, where=due & run.on_schedule())
         value = self.decision(run, frame)
         flipped = due & ~value.equals(self.now())
         self.flipped.set(flipped)

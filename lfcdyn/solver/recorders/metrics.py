@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from lfcdyn.solver.contract import SPOT_CHECKS
 from lfcdyn.solver.curves import Curve
 from lfcdyn.solver.lanes import Cell, Lanes, minimum, spread, weighted, when, where
 from lfcdyn.solver.model import Part
@@ -36,6 +37,28 @@ class Final(_OfSignal):
 
     def finish(self, run: Run, frame: Frame) -> Sequence[Lanes]:
         return [frame[self.signal], run.scales[self.signal].origin]
+
+
+@dataclass(eq=False)
+class SpotChecks(_OfSignal):
+    """The signal at a few times, by which two solutions can be compared. No step contains two of them."""
+
+    columns = SPOT_CHECKS
+
+    def prepare(self, run: Run) -> None:
+        self._spacing = run.settings.duration * (1 / (len(self.columns) + 0.37))  # off the round times
+        self._next, self._values = Cell(self._spacing), [Cell(0.0) for _ in self.columns]
+
+    def record(self, step: Step, accepted: Lanes) -> None:
+        due = accepted & (self._next() <= step.until)
+        with when(due):
+            value = step.curves[self.signal].polynomial()((self._next() - step.time) / step.length)
+            for cell, new in zip(self._values, [*(cell() for cell in self._values[1:]), value], strict=True):
+                cell.set(new, where=due)
+            self._next.set(self._next() + self._spacing, where=due)
+
+    def finish(self, run: Run, frame: Frame) -> Sequence[Lanes]:
+        return [cell() for cell in self._values]
 
 
 @dataclass(eq=False)
