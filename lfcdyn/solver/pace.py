@@ -11,6 +11,7 @@ _FIRST_STEP = 0.025  # of the longest
 _STRETCH = 1.05  # to reach a breakpoint, rather than leave a sliver before it
 _SAFETY, _SHRINK, _GROW = 0.8, 0.1, 1.6
 _DWELL_GROWTH = 1.5
+_MOST_AIMS = 6  # at one crossing
 _PROMPT, _PROMPTEST = 1e-5, 1e-3  # of the time since the last switching, and of the resolution
 _ONE = 0x3FF0000000000000
 
@@ -31,7 +32,7 @@ class Pace:
         self._aim = Cell(math.inf)
         self._dwell = Cell(settings.resolution)
         self._switched, self._hurried = Cell(-math.inf), Cell(-math.inf)
-        self._least_try = Cell(0.0)
+        self._least_try, self._aims = Cell(0.0), Cell(0.0)
         self.chatter = Cell(math.nan)
 
     def until(self, breakpoint: Lanes, exact: Lanes, limits: Sequence[Lanes], scheduled: Lanes) -> Lanes:
@@ -54,23 +55,26 @@ class Pace:
         return where(exact <= until + 1.125 * snap(until), exact, until)
 
     def accepts(self, step: Step, accurate: Lanes) -> Lanes:
-        accepted, retry = Cell(accurate), Cell(False)
-        self._aim.set(math.inf, where=self._aim() <= step.until)
+        accepted, retry, too_long = Cell(accurate), Cell(False), Cell(False)
+        aimed = self._aim() <= step.until
+        self._aim.set(math.inf, where=aimed)
         with when(minimum(step.crossing(), step.kink(), step.stop()) <= 1):
             stopped = accurate & (step.stop() < step.crossing())
             self._aim.set(step.time + step.stop() * step.length, where=stopped)
-            late = stopped | self._aim_at_crossing(step, accurate & ~stopped)
-            accepted.set(accepted() & ~late)
-            retry.set(late | self._aim_at_kink(step, step.live & ~accurate))
+            late = self._aim_at_crossing(step, accurate & ~stopped)
+            accepted.set(accepted() & ~late & ~stopped)
+            retry.set(late | stopped | self._aim_at_kink(step, step.live & ~accurate))
             self._switched.set(step.until, where=accepted() & (step.crossing() <= 1))
+            # A try that is too long has corners and crossings of its own making, again and again.
+            self._aims.set(self._aims() + 1, where=late)
+            too_long.set((step.stop() <= where(accurate, 0.5, 1.0)) | (late & (self._aims() > _MOST_AIMS)))
+        self._aims.set(0.0, where=accepted() & (~aimed | (step.crossing() <= 1)))
 
         factor = rough_root(step.error, 2 * self._run.model.method.error_order, _SAFETY)
         length = step.length * clip(factor, _SHRINK, _GROW)
         # A step cut short by a breakpoint says little about the next.
         keep = retry() | (self._cut_short & (factor >= _GROW))
-        length = where(keep, maximum(length, self.length()), length)
-        # A try that is far too long has corners of its own making, and would find new ones again and again.
-        length = where(step.stop() <= where(accurate, 0.5, 1.0), 0.5 * self.length(), length)
+        length = where(too_long(), 0.5 * self.length(), where(keep, maximum(length, self.length()), length))
         self.length.set(minimum(length, self._run.settings.longest_step * (1 / _STRETCH)))
         return accepted()
 

@@ -160,9 +160,7 @@ def test_two_solutions_that_are_equally_wrong_do_not_settle_a_scenario():
             "graze": np.full(len(rows), np.inf),
             "tie": np.full(len(rows), np.inf),
         }
-        return (
-            clear | {"final": errors[rows, pieces - 1]} | {name: spots[rows] / pieces for name in SPOT_CHECKS}
-        )
+        return clear | {"final": errors[rows, pieces - 1]} | dict.fromkeys(SPOT_CHECKS, spots[rows] / pieces)
 
     results = ErrorControl(1.0, {"final": 1.0}, 1e-3).solved(solve, Batch({}, {"row": np.arange(4)}, 4))
     assert results["final"].tolist() == [0.01, 0, 0, 0]

@@ -52,8 +52,8 @@ class Value:
 class Circuit:
     """A recipe as the interpreter's operations. A method with a block's name gives that block's output."""
 
-    def __init__(self, recipe, nudge=0.0):
-        self.nudge = nudge
+    def __init__(self, recipe, step, nudge=0.0):
+        self.step, self.nudge = step, nudge
         self.duration, self.rows, self.points = recipe["duration"], [], []
         self.time = self.add(op.CLOCK)
         # A block's output can be read before it is made, so each starts as a stand-in.
@@ -266,8 +266,9 @@ class Circuit:
             wanted += self.Delay(recharge_power * (selling - buying), recharge_delay)
         ramp = capacity / activation_time if activation_time else INF
         wanted = self.RateLimiter(wanted, ramp, ramp)
-        given = self.Saturation(wanted, 0, power) * self.above(charge)
-        taken = self.Saturation(-wanted, 0, power) * self.above(1 - charge)
+        whole = 3600 * energy / self.step  # no step may move more energy than is there, or has room
+        given = self.Min(self.Saturation(wanted, 0, power), charge * (0.95 * whole))
+        taken = self.Min(self.Saturation(-wanted, 0, power), (1 - charge) * (whole / 0.95))
         self.close(charge, self.weighted([0.95, -1 / 0.95], [taken, given]) / (3600 * energy))
         return given - taken
 
@@ -307,7 +308,8 @@ def solve(recipe, parts, nudge=0.0):
     A tiny `nudge` is added to every sum. It shows where rounding decides the result, as in a loop that
     rests at an unstable point.
     """
-    circuit, step = Circuit(recipe, nudge), GRAIN / parts
+    step = GRAIN / parts
+    circuit = Circuit(recipe, step, nudge)
     steps = round(recipe["duration"] / step)
     assert steps % OUTPUTS == 0, "the output times must fall on steps"
     rows = np.array(circuit.rows, float)[circuit.order]

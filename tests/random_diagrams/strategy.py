@@ -441,7 +441,7 @@ def recipe_from(seed):
         output = d.chain(ANY, body(d, source(d)), rng.choice([0, 0, 1]))
         probe = "Lag", {"tau": d.duration / 50}, output
         recipe = {"duration": d.duration, "blocks": d.blocks | {"y": probe}}
-        allowed = body is algebraic_loop or not reference.Circuit(recipe).algebraic
+        allowed = body is algebraic_loop or not reference.Circuit(recipe, reference.GRAIN).algebraic
         if 3 <= len(d.blocks) <= _MOST_BLOCKS and allowed and is_lively(recipe):
             return recipe
 

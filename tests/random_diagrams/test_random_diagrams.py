@@ -114,3 +114,17 @@ def test_a_sampled_chatter_is_undecided():
     )
     verdict = checks.Truth(chatter).judge({"y": 0 * TIMES}, lambda s: s.signals, {"y": 1}, 1e-4)
     assert verdict[0] == "undecided"
+
+
+def test_a_battery_that_swings_about_its_empty_state_does_not_hold_up_the_run():
+    """A long step that contains the start of its charging shows a crossing that no shorter step has."""
+    battery = {"power": 2.0, "energy": 0.002471, "capacity": 1.002, "activation_time": 1.759, "delay": 1.45}
+    battery |= {"deadband": 0, "full_deviation": 0.228, "recharge_power": 0, "recharge_delay": 0.1}
+    swinging = recipe_of(
+        a=("Recording", {"times": [127.8, 128.572, 129.344], "values": [0, 0.772, 0], "hold": False}),
+        b=("Sum", {"signs": [-1, 1]}, "a", "d"),
+        d=("Battery", battery, "c"),
+        c=("Inertia", {"m": 2.191}, "b"),
+    )
+    (result,) = checks.examine(swinging | {"duration": 900}, only=["simulate"])
+    assert result.outcome == "passed", result.detail

@@ -148,3 +148,25 @@ def test_a_sweep_of_replays_reports_such_chatter_too():
     asset.add("second", blocks.Relay(0.7, 0.3), asset["relay"])
     with pytest.warns(lf.LfcdynWarning, match="In 1 of 2 scenarios a switch chatters"):
         lf.replay_sweep(asset, recording([49.9] * 10), {"relay.high": [0.1, 1]}, signal="second")
+
+
+def test_a_sliding_battery_loses_energy_on_both_sides_until_it_is_empty():
+    """Inside its deadband it charges with 0.2 MW, and on the edge it gives 0.8 MW: half the time each."""
+    battery = grid.Battery(
+        power=2,
+        energy=0.01,
+        capacity=2,
+        deadband=0.1,
+        activation_time=0,
+        initial_charge=0.2,
+        recharge_power=0.2,
+        recharge_delay=0,
+        charge_efficiency=0.9,
+        discharge_efficiency=0.8,
+    )
+    d = lf.Diagram()
+    d.add("df", grid.Inertia(1), d.add("battery", battery, d["df"]) - d.add("loss", blocks.Step(0, 0.3)))
+    run = lf.simulate(d, times=[2, 12, 30, 40])
+    drain = (0.8 / 0.8 - 0.2 * 0.9) / 2 / 36
+    np.testing.assert_allclose(np.diff(run["battery.charge"])[::2], [-10 * drain, 0], atol=1e-7)
+    np.testing.assert_allclose(np.diff(run["df"])[::2], [0, -3], atol=1e-6)

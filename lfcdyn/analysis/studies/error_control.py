@@ -6,8 +6,8 @@ solved again and again, each time with about an eighth of the error, until it is
 - The last three solutions agree well within the tolerance.
 - No switch came so near to its threshold that all solutions might have put it on the wrong side.
 
-Where a scenario amplifies errors, two solutions can be equally wrong by chance. Near a delay margin, that happens
-in one scenario of 40,000. So a third must agree too, and so must the signal at a few times of which nobody asked.
+Where a scenario amplifies errors, two solutions can be equally wrong by chance. Near a delay margin, that
+happens in one scenario of 40,000. So a third must agree too, and the signal is also compared during the run.
 A scenario that needs more than three solutions is suspect, and must agree more closely.
 
 Nothing here looks at another scenario, so no result depends on the size or the order of the sweep.
@@ -35,7 +35,7 @@ _UNDECIDED = 2.0  # tolerances of its input, between a latch and its threshold
 
 @dataclass(frozen=True)
 class ErrorControl:
-    """Each row in `factors` may err by so many times the `tolerance`. `rtol` is that of the first solution."""
+    """Each row in `factors` may err by so many times the `tolerance`. The first solution has `rtol`."""
 
     tolerance: float
     factors: Mapping[str, float]
