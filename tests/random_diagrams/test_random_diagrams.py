@@ -121,10 +121,12 @@ def test_a_battery_that_swings_about_its_empty_state_does_not_hold_up_the_run():
     battery = {"power": 2.0, "energy": 0.002471, "capacity": 1.002, "activation_time": 1.759, "delay": 1.45}
     battery |= {"deadband": 0, "full_deviation": 0.228, "recharge_power": 0, "recharge_delay": 0.1}
     swinging = recipe_of(
-        a=("Recording", {"times": [127.8, 128.572, 129.344], "values": [0, 0.772, 0], "hold": False}),
+        a=("Recording", {"times": [1, 1.772, 2.544], "values": [0, 0.772, 0], "hold": False}),
         b=("Sum", {"signs": [-1, 1]}, "a", "d"),
         d=("Battery", battery, "c"),
         c=("Inertia", {"m": 2.191}, "b"),
     )
-    (result,) = checks.examine(swinging | {"duration": 900}, only=["simulate"])
-    assert result.outcome == "passed", result.detail
+    trial = checks.Trial(swinging)
+    found = trial.signals(trial.diagram, TIMES, duration=900, method="rk45")
+    verdict, detail = trial.truth.judge(found, lambda s: s.signals, trial.sizes, checks.AGAINST_REFERENCE)
+    assert verdict == "passed", detail
