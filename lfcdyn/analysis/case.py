@@ -12,6 +12,7 @@ from lfcdyn.errors import LfcdynError, warn
 from lfcdyn.solver.automatic import solve_by, solve_to_scale
 from lfcdyn.solver.contract import DIVERGENCE, LAST, Status, too_many_ticks
 from lfcdyn.solver.parts.switches import Switch
+from lfcdyn.solver.parts.table import Table
 from lfcdyn.solver.program import LEAST_SCALE, Accuracy, Batch, Control, Floats, Program, Solution
 from lfcdyn.solver.tasks import Task
 
@@ -122,7 +123,9 @@ class Case:
 
         nodes = {path: program.nodes[v] for path, v in self.system.signals.items() if v in program.nodes}
         nodes = {
-            path: node for path, node in nodes.items() if not isinstance(program.elements.get(node), Switch)
+            path: node
+            for path, node in nodes.items()
+            if not isinstance(program.elements.get(node), Switch | Table)
         }
         by_node = {node: path for path, node in reversed(nodes.items())}
         ranked = sorted((node for node in by_node if blame(node) > 0), key=blame, reverse=True)
@@ -132,7 +135,7 @@ class Case:
 
 def _busiest_switch(program: Program, solution: Solution) -> tuple[str, float]:
     """The block of the switch that flipped most often, and the number of its flips."""
-    switches = (node for node, element in program.elements.items() if isinstance(element, Switch))
+    switches = (node for node, element in program.elements.items() if isinstance(element, Switch | Table))
     flips = [
         (program.owners.get(node, "events"), solution.last[node, LAST.index("slope")]) for node in switches
     ]

@@ -12,6 +12,7 @@ from lfcdyn.solver.pace import Pace
 from lfcdyn.solver.parts.delays import LoopDelay
 from lfcdyn.solver.parts.states import State
 from lfcdyn.solver.parts.switches import Switch
+from lfcdyn.solver.parts.table import Table
 from lfcdyn.solver.rest import rest_loop_delays
 from lfcdyn.solver.run import Frame, Run, Scale, snap
 from lfcdyn.solver.sliding import Sliding
@@ -159,5 +160,5 @@ class _Group:
             reach = maximum(abs(frame[node] - scale.origin), scale.reach())
             for k, value in enumerate([frame[node], reach, slopes.get(node, spread(0.0))]):
                 last.publish(len(LAST) * node + k, value.lane(0))
-        for switch in in_sections(part for part in self.parts if isinstance(part, Switch)):
+        for switch in in_sections(part for part in self.parts if isinstance(part, Switch | Table)):
             last.publish(len(LAST) * switch.node + LAST.index("slope"), switch.flips().lane(0))

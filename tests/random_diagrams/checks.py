@@ -80,6 +80,12 @@ class Truth:
                 break
         if not decided:
             return "undecided", f"the reference differs from itself by {max(own.values()):.2g}"
+        # Both nudges can tip an unstable rest to the same side.
+        plain = measure(reference.solve(self.recipe, round(reference.GRAIN / self.solutions(steps)[1].step)))
+        if (tipped := _distance(plain[worst], fine[worst]) / sizes[worst]) > max(
+            UNDECIDED, errors[worst] / 2
+        ):
+            return "undecided", f"the reference differs from itself by {tipped:.2g} without a nudge"
         return "wrong", f"{worst} errs by {errors[worst]:.2g}, and the reference by {own[worst]:.2g}"
 
 

@@ -15,7 +15,7 @@ from lfcdyn.solver.step import Step
 
 @dataclass(eq=False)
 class Table(Element):
-    """One straight piece of a table at a time, so that no corner is ever stepped over."""
+    """One straight piece of a table at a time, so that no corner is ever stepped over. `flips` counts the pieces."""
 
     input: int
     x: Sequence[int]
@@ -27,7 +27,7 @@ class Table(Element):
     def prepare(self, run: Run) -> None:
         super().prepare(run)
         self._left, self._right = Cell(math.inf), Cell(-math.inf)
-        self._origin, self._slope = Cell(0.0), Cell(0.0)
+        self._origin, self._slope, self.flips = Cell(0.0), Cell(0.0), Cell(0.0)
         self._points: Buffer = scratch(2 * len(self.x) * run.model.width)
         for k, node in enumerate([*self.x, *self.y]):
             self._points.store(k * run.model.width, run[node])
@@ -39,6 +39,7 @@ class Table(Element):
         u, width, count = frame[self.input], run.model.width, len(self.x)
         moved = due & ~((u >= self._left()) & (u < self._right()))
         with when(moved):
+            self.flips.set(self.flips() + 1, where=moved)
             first = self._points.load(0)
             self._enter(moved, -math.inf, first, first, self._points.load(count * width), 0.0)
             k = Cell(0, INT, per_lane=False)
