@@ -15,7 +15,7 @@ from lfcdyn.solver.step import Step
 
 @dataclass(eq=False)
 class Table(Element):
-    """One straight piece of a table at a time, so that no corner is ever stepped over. `flips` counts the pieces."""
+    """One straight piece of a table at a time, so that no corner is stepped over. `flips` counts them."""
 
     input: int
     x: Sequence[int]
