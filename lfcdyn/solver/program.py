@@ -173,7 +173,6 @@ class Program:
         history: int,
     ) -> Solution:
         padded, outputs = -(-batch.count // self.width) * self.width, 0 if times is None else len(times)
-        time_scale = 0.1 * min(duration, 1.0)
         longest_step = min(_LONGEST_STEP * duration, accuracy.max_step) / accuracy.pieces
         forced = 2 * duration / longest_step if duration else 0.0  # steps that no allowance is charged for
         recorded = (abs(samples[each.number].values).max() for each in self._recordings if not each.measured)
@@ -181,8 +180,8 @@ class Program:
             duration=duration,
             rtol=accuracy.rtol,
             headroom=accuracy.headroom,
-            resolution=time_scale * accuracy.rtol,
-            longest_dwell=time_scale * math.cbrt(accuracy.rtol),
+            resolution=0.1 * min(duration / 60, 1.0) * accuracy.rtol,
+            longest_dwell=0.1 * min(duration, 1.0) * math.cbrt(accuracy.rtol),
             longest_step=longest_step,
             pieces=accuracy.pieces,
             ripple=max(_RIPPLE / math.sqrt(accuracy.rtol), _LEAST_RIPPLE),

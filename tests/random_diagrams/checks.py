@@ -29,7 +29,7 @@ UNDECIDED = 3e-3  # the reference's two solutions differ by more
 SWEEP_TOLERANCE = 1e-3
 _OWN_ERRORS = 2  # the reference's error is taken as this many times the difference of its solutions
 _LEAST_SIZE = 0.01
-_STEPS = 50_000, 400_000, 2_400_000  # of the finer solution; it is refined until a result passes
+_STEPS = 50_000, 400_000, 2_400_000, 15_000_000  # of the finer solution, refined until a result passes
 _HOPELESS = 0.1  # a refined reference that differs from itself by more is not refined again
 _CPU_SECONDS = 40  # for one check, with its compiling
 _CONTINUOUS = "Lag", "Integrator", "Inertia"
@@ -76,7 +76,7 @@ class Truth:
             decided = max(own.values()) <= UNDECIDED
             if decided and errors[worst] <= allowed + _OWN_ERRORS * own[worst] + least:
                 return "passed", ""
-            if steps > _STEPS[0] and max(own.values()) > _HOPELESS:
+            if steps > _STEPS[0] and max(own.values()) > (_HOPELESS if steps < _STEPS[2] else UNDECIDED):
                 break
         if not decided:
             return "undecided", f"the reference differs from itself by {max(own.values()):.2g}"
