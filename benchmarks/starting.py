@@ -9,7 +9,7 @@ import lfcdyn as lf
 from lfcdyn.solver import cache
 for inertia in (58_000, 29_000):
     lf.sweep(lf.grid.continental_europe(inertia), {"fcr.delay": [0, 2]}, 60, "df", metrics="nadir")
-print(sum(len(kernel.stats.cache_misses) for kernel in cache._loaded.values()))
+print(len(cache.compiled))
 """
 
 MILLION = """

@@ -17,7 +17,7 @@ from timing import best_times, report
 
 import lfcdyn as lf
 from lfcdyn.diagram.diagram import system_of
-from lfcdyn.solver import cache, tasks
+from lfcdyn.solver import cache, compiler, tasks
 from lfcdyn.solver.program import Scheme
 
 COUNT = 204_800
@@ -38,10 +38,9 @@ def vector_share(d: lf.Diagram) -> str:
     source = tasks.summary(system, system.signal("df"), frozenset(["nadir"]), many=True)(
         Scheme("rk23")
     ).source
-    kernel = cache._execute("inspected", source, "<inspected>", cache=False)
     found = re.findall(
         r"\bv?(?:add|sub|mul|div|min|max|fn?m(?:add|sub)\d+)([ps])d\b",
-        kernel.inspect_asm(kernel.signatures[0]),
+        compiler.assembly(cache.model_in(source)),
     )
     return f"{found.count('p')} vector, {found.count('s')} scalar"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lfcdyn.cli.outcome import Finding, Outcome
 from lfcdyn.cli.text import size_of
-from lfcdyn.solver.cache import SEAL, roots
+from lfcdyn.solver.cache import MACHINE_CODE, roots
 
 _KERNEL = re.compile(r"kernel_[0-9a-f]{32}")
 
@@ -36,8 +36,8 @@ def _is_folder(path: Path) -> bool:
 
 
 def _own_files(home: Path) -> list[Path]:
-    """The source, its checksums, drafts of those, and numba's machine code."""
-    written = re.compile(rf"({home.name}\.py|{SEAL})(\.[0-9a-f]+\.draft)?")
+    """The source, the machine code, and drafts. Earlier versions kept checksums and numba's own cache."""
+    written = re.compile(rf"({home.name}\.py|{MACHINE_CODE}|checksums)(\.[0-9a-f]+\.draft)?")
     files = [path for path in home.iterdir() if written.fullmatch(path.name)]
     if _is_folder(compiled := home / "__pycache__"):
         files += compiled.glob(f"{home.name}.*")

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from lfcdyn.solver.run import Frame, Run
     from lfcdyn.solver.step import Step
 
+_MOST_ELEMENTS_IN_ONE_PIECE = 20
+
 
 class Shape(IntEnum):
     """How a value varies within one step."""
@@ -150,6 +152,12 @@ class Model:
     jacobian: Sequence[tuple[int, int, int]]
     surfaces: int
     most_surfaces: int
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether its kernel is too large to compile in one piece."""
+        elements = sum(isinstance(part, Element) for part in self.parts)
+        return elements > _MOST_ELEMENTS_IN_ONE_PIECE or self.surfaces > 0
 
     def shape(self, node: int) -> Shape:
         return Shape(int(self.shapes[node]))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfcdyn.diagram.primitives import Samples
-from lfcdyn.solver import cache
+from lfcdyn.solver import cache, compiler
 from lfcdyn.solver.contract import LAST, REPORT, Settings, Status
 from lfcdyn.solver.emitter import CACHE_LINE
 from lfcdyn.solver.lowering import Lowering
@@ -120,7 +120,7 @@ def lanes_for(lowering: Lowering) -> int:
     small = (
         elements <= _SMALL_MODEL and not lowering.surfaces and not any(p.ring_fields for p in lowering.parts)
     )
-    return (8 if "+avx512f" in cache.processor_features() else 4) * (2 if small else 1)
+    return (8 if "+avx512f" in compiler.processor()[1] else 4) * (2 if small else 1)
 
 
 class Program:
@@ -218,7 +218,7 @@ class Program:
         for recording in self._recordings:
             arrays.update(zip(recording.buffers(), _recording_arrays(samples[recording.number]), strict=True))
         addresses = np.array([arrays[name].ctypes.data for name in self._buffers], dtype=np.int64)
-        self.kernel(addresses.ctypes.data)
+        self.kernel.call(addresses.ctypes.data)
         if not control.patience[0]:
             raise CancelledError
         rows = dict(zip(self._rows, results[:, : batch.count], strict=True))

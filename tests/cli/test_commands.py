@@ -147,14 +147,19 @@ def test_a_closed_pipe_does_not_pass_for_a_failed_verdict():
 
 
 def test_clearing_the_cache_removes_only_kernels(lfcdyn, tmp_path, monkeypatch):
+    from lfcdyn import Diagram, blocks, simulate
     from lfcdyn.solver import cache
 
     monkeypatch.setenv("LFCDYN_CACHE", str(tmp_path / "shared"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    cache.kernel(
-        f"import numba  # {tmp_path.as_posix()}\nkernel = numba.njit('i8()', cache=CACHE)(lambda: 1)"
-    )
+    monkeypatch.setattr(cache, "_loaded", {})
+    d = Diagram()
+    d.add("step", blocks.Step())
+    simulate(d, 1)
     (home,) = Path("shared").iterdir()
+    (home / "__pycache__").mkdir()
+    for earlier in ("checksums", f"__pycache__/{home.name}.kernel-1.py311.nbi"):
+        (home / earlier).write_text("as an earlier version left it")
     size = sum(path.stat().st_size for path in home.rglob("*") if path.is_file())
     mine = [Path("shared/thesis.tex"), Path("shared/kernel_notes/a.py"), home / "notes.txt"]
     for path in mine:

@@ -10,7 +10,7 @@ from helpers import chain, python
 import lfcdyn as lf
 from lfcdyn import blocks, grid
 from lfcdyn.diagram.diagram import system_of
-from lfcdyn.solver import cache, tasks
+from lfcdyn.solver import cache, compiler, tasks
 from lfcdyn.solver.program import Scheme
 
 SCRIPT = """
@@ -19,7 +19,7 @@ from lfcdyn.solver import cache
 d = lf.Diagram()
 d.add("y", lf.blocks.Lag(1), 1)
 final = lf.simulate(d, 1)["y"].iloc[-1]
-print(f"{final:.6f}", sum(len(k.stats.cache_misses) for k in cache._loaded.values()))
+print(f"{final:.6f}", len(cache.compiled))
 """
 COMPILED, LOADED = "0.632121 1", "0.632121 0"
 
@@ -30,7 +30,7 @@ def run(folder, **more):
 
 def test_a_second_process_compiles_nothing_and_damage_is_mended(tmp_path):
     assert [run(tmp_path), run(tmp_path)] == [COMPILED, LOADED]
-    (code,) = tmp_path.rglob("*.nbc")
+    (code,) = tmp_path.rglob(cache.MACHINE_CODE)
     content = bytearray(code.read_bytes())
     content[1000:3000] = bytes(2000)
     code.write_bytes(content)
@@ -80,8 +80,7 @@ def test_a_sweep_runs_on_vector_instructions():
     source = tasks.summary(system, system.signal("df"), frozenset(["nadir"]), many=True)(
         Scheme("rk23")
     ).source
-    kernel = cache._execute("inspected", source, "<inspected>", cache=False)
-    assembly = kernel.inspect_asm(kernel.signatures[0])
+    assembly = compiler.assembly(cache.model_in(source))
     assert len(re.findall(r"(mul|madd\d+)pd\b|\.2d\b", assembly)) > 100
 
 
