@@ -69,7 +69,7 @@ class Watchlist:
         self._labels += [(owner(variable), ("off", "on"), float("nan")) for variable in system.latches]
 
     def table(self, log: Floats) -> pd.DataFrame:
-        entries = ((time, self._labels[int(k)], int(on)) for time, k, on in log.tolist())
+        entries = ((time, self._labels[int(k)], int(on)) for time, k, on in sorted(log.tolist()))
         rows = [(time, name, words[on], level) for time, (name, words, level), on in entries if words[on]]
         table = pd.DataFrame(rows, columns=["time", "name", "direction", "level"])
         return table.astype({"time": float, "level": float})

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import sympy as sp
@@ -85,6 +86,11 @@ class System:
             choices = ", ".join(f'"{name}"' for name in self.groups[path][:8])
             raise LfcdynError(f'"{path}" does not have a single output. Pick a signal such as {choices}.')
         raise unknown("signal", path, self.signals)
+
+    def block_of(self, variable: Variable) -> str:
+        """The path of the block that a variable lies in; or its own, if it names an expression."""
+        paths = accumulate(owner(variable).split("."), "{}.{}".format)
+        return next((path for path in paths if path in self.blocks), owner(variable))
 
     def require(self, holds: Expr, message: str) -> None:
         """Add a condition on the parameters, unless it holds whatever they are."""

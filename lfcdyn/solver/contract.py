@@ -37,6 +37,8 @@ class Settings(NamedTuple):
         history: The records in each delay's ring; a power of two.
         count: The number of scenarios; a multiple of the width.
         outputs: The number of output times.
+        columns: The number of values that are written at each of them.
+        parameters: The number of parameters.
     """
 
     duration: Any
@@ -53,6 +55,8 @@ class Settings(NamedTuple):
     history: Any
     count: Any
     outputs: Any
+    columns: Any
+    parameters: Any
 
 
 REPORT = ("status", "time", "steps", "chatter", "graze", "tie")
@@ -68,7 +72,10 @@ SPOT_CHECKS = tuple(f"spot{k}" for k in range(8))
 LAST = ("value", "reach", "slope")
 """What the buffer `last` holds for each value. For a switch, the third is the number of its flips."""
 
-BUFFERS = ("settings", "patience", "progress", "parameters", "places", "scales", "last", "work", "results")
+BUFFERS = (
+    *("settings", "patience", "progress", "parameters", "places", "scales", "table"),
+    *("bus", "work", "last", "results"),
+)
 """The arrays that every kernel takes. Its parts may ask for more."""
 
 DIVERGENCE = 1e15

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from lfcdyn.solver.graph import Graph
 from lfcdyn.solver.model import Element, Part, Shape
 from lfcdyn.solver.parts.clocks import DiscreteState, Sampler, Time
-from lfcdyn.solver.parts.corners import Corner, Divisor, LoopCorners, Tie, Transition
+from lfcdyn.solver.parts.corners import Corner, Divisor, LoopCorners, LoopLimit, Tie, Transition
 from lfcdyn.solver.parts.states import State
 
 _TRANSITIONS = {
@@ -53,6 +53,7 @@ def feature_parts(
     products = {use.output for use in uses if use.kind == "product"}
     slopes = [part.slope for part in parts if isinstance(part, State)]
     followed = graph.upstream([*slopes, *(node for part in parts for node in part.watched())])
+    feeds = graph.feeding((use.output for use in uses if use.kind == "clip"), varies)
     found: list[Part] = []
     in_loops: list[tuple[int, int]] = []
     for kind, output, argument, levels in dict.fromkeys(uses):
@@ -65,10 +66,10 @@ def feature_parts(
             found.append(Transition(argument, *_TRANSITIONS[kind]))
         elif kind == "divisor":
             found.append(Divisor(argument))
-        elif kind == "clip" and output in graph.upstream([argument], varies) and is_plain(argument):
+        elif kind == "clip" and feeds(output, argument) and is_plain(argument):
             in_loops += [(argument, level) for level in levels]
         else:
             found.append(Corner(argument, levels))
     if len(in_loops) > 1:
-        found.append(LoopCorners(list(dict.fromkeys(in_loops))))
+        found += [*(LoopLimit(*corner) for corner in in_loops), LoopCorners()]
     return list({repr(part): part for part in found}.values())

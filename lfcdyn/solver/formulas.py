@@ -15,6 +15,7 @@ _LIBM = {"sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "
 _STEEPEST_AT_ZERO, _WITHOUT_FEATURES = {"atan", "atan2"}, {"asin", "acos", "log"}
 _LOGIC = {boolalg.And: " & ", boolalg.Or: " | ", boolalg.Xor: " ^ "}
 _LARGEST_UNROLLED_POWER = 16
+_LONGEST_WRITTEN_SUM = 8
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class Printer:
 
     def _ordinary(self, e: Expr) -> Code:
         if e.is_Add:
-            return joined(" + ", self._constants_first(" + ", e.args))
+            return self._sum(e.args)
         if e.is_Mul:
             return self._product(e)
         if e.is_Pow:
@@ -106,6 +107,13 @@ class Printer:
         if len(constants) > 1:
             constants = [self._name(joined(operator, constants))]
         return constants + [c for c in codes if c.shape > Shape.CONSTANT]
+
+    def _sum(self, terms: Sequence[Expr]) -> Code:
+        """A long sum is a value of its own, and so is each term, so that it can become a loop."""
+        if len(terms) <= _LONGEST_WRITTEN_SUM:
+            return joined(" + ", self._constants_first(" + ", terms))
+        named = joined(", ", [self._name(self(term)) for term in terms])
+        return self._name(Code(f"total{named.text}", named.shape))
 
     def _product(self, e: Expr) -> Code:
         factors = self._constants_first(" * ", e.args)

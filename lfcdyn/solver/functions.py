@@ -13,10 +13,12 @@ from lfcdyn.solver.lanes import (
     maximum,
     minimum,
     shared,
+    spread,
+    weighted,
     where,
 )
 
-__all__ = ["clip", "greatest", "intrinsic", "least", "libm", "normal", "power", "shared", "where"]
+__all__ = ["clip", "greatest", "intrinsic", "least", "libm", "normal", "power", "shared", "total", "where"]
 
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 
@@ -30,6 +32,13 @@ def least(a: Number, b: Number) -> Lanes:
 def greatest(a: Number, b: Number) -> Lanes:
     a = shared(a)
     return where(a.equals(a), maximum(a, b), a)
+
+
+def total(*terms: Lanes) -> Lanes:
+    """A sum of many terms, in pairs, which the processor overlaps."""
+    while len(terms) > 1:
+        terms = tuple(weighted([1, 1], terms[k : k + 2]) for k in range(0, len(terms), 2))
+    return terms[0] if terms else spread(0.0)
 
 
 def power(base: Lanes, exponent: int) -> Lanes:

@@ -20,7 +20,7 @@ from typing import Any, ParamSpec, TypeAlias
 
 from llvmlite import ir
 
-from lfcdyn.solver.emitter import call_shared, declared, target
+from lfcdyn.solver.emitter import Room, call_shared, declared, target
 
 FLOAT, INT, BOOL = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
 _INDEX = ir.IntType(32)
@@ -241,11 +241,12 @@ class Cell:
         self._widen = spread if per_lane else shared
         value = self._widen(initial, element)
         self._element = value.element
-        self._address = target().room(wide(value.element) if value.is_vector else value.element)
+        self._kind = wide(value.element) if value.is_vector else value.element
+        self._address = Room(self._kind)
         self.set(value)
 
     def __call__(self) -> Lanes:
-        return Lanes(target().builder.load(self._address()))
+        return Lanes(target().builder.load(self._address(), typ=self._kind))
 
     def set(self, value: Number, where: Lanes | None = None) -> None:
         builder, new = target().builder, self._widen(value, self._element).value

@@ -1,10 +1,11 @@
 """From flat equations to numbered values and parts: the contents of a generated module."""
 
+import math
 import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
 
@@ -17,7 +18,8 @@ from lfcdyn.solver.features import Nonlinearity, feature_parts
 from lfcdyn.solver.formulas import Code, Printer
 from lfcdyn.solver.graph import Graph
 from lfcdyn.solver.model import Element, Part, Shape
-from lfcdyn.solver.parts import clocks, delays, limiter, recordings, states, switches, table
+from lfcdyn.solver.parts import clocks, corners, delays, limiter, recordings, states, switches, table
+from lfcdyn.solver.source import Contents
 
 _FAR = 1e30  # stands in for an infinite threshold, whose curve would be NaN
 _VALUE = re.compile(r"v\[(\d+)\]")
@@ -30,24 +32,30 @@ class Lowering:
 
     Every comparison and `floor` of something that varies within a step becomes an element, which
     holds its value through the step. So the equations of one step are always continuous.
+
+    Attributes:
+        texts: The formula of each value.
+        reads: The values in that formula, in its order.
+        blocks: The path of the block that first needed each value.
     """
 
     def __init__(self, system: System, extra_parameters: Sequence[str] = ()) -> None:
         settable = [v for v, d in system.definitions.items() if isinstance(d, p.Integrated | p.Stepped)]
         self.parameters = [*system.parameters, *map(start_of, [*settable, *system.scaled]), *extra_parameters]
         self.shapes = [Shape.CONSTANT] * len(self.parameters)
-        self.constants: list[str] = []
-        self.equations: list[str] = []
-        self.derivatives: list[str] = []
+        self.texts = [f"parameter({k})" for k in range(len(self.parameters))]
+        self.reads: list[Sequence[int]] = [()] * len(self.parameters)
+        self.blocks: list[str | None] = [None] * len(self.parameters)
         self.jacobian: list[tuple[int, int, int]] = []
         self.parts: list[Part] = []
-        self.watched: list[int] = []
         self.nodes: dict[Expr, int] = {sp.Symbol(path): k for k, path in enumerate(self.parameters)}
-        self._system, self._lines = system, self.equations
+        self._system, self._block = system, cast(str | None, None)
+        self._first_derivative: int | None = None
+        self._names = dict(enumerate(self.parameters))
+        self._watched: list[int] = []
         self._by_text = {f"v[{k}]": k for k in range(len(self.parameters))}
         self.surfaces = 0
         self.owners: dict[int, str] = {}
-        self._reads: dict[int, list[int]] = {}
         self._nonlinearities: list[Nonlinearity] = []
         self._print = Printer(self._special, self._named, self._notice)
         self._print_sampled = Printer(self._symbol, self._named)
@@ -56,6 +64,7 @@ class Lowering:
         for variable, definition in system.definitions.items():
             shape = Shape.CURVED if variable in system.loop_delays else _STATES.get(type(definition))
             if shape is not None:
+                self._block, self._names[len(self.shapes)] = system.block_of(variable), owner(variable)
                 self.nodes[variable] = self._new(shape, f"element({len(self.shapes)})")
                 waiting.append(variable)
             elif not self._recording(variable):  # one that is only read late then costs no breakpoints
@@ -76,11 +85,11 @@ class Lowering:
             else:
                 self.nodes[expression] = node = self._store(self._print(expression))
                 if TIME in expression.free_symbols and self.shapes[node] == Shape.CURVED:
-                    self.watched.append(node)  # or steps would grow while a limit hides it from the states
+                    self._watched.append(node)  # or steps would grow while a limit hides it from the states
         return self.nodes[expression]
 
     def graph(self) -> Graph:
-        return Graph(self._reads, self.parts)
+        return Graph(self.reads, self.parts)
 
     def magnitude(self) -> float:
         """The largest number that is written in the equations."""
@@ -90,7 +99,26 @@ class Lowering:
     def complete(self) -> None:
         """Add the parts that depend on the whole model. Call this once the recorders are there."""
         self.parts += feature_parts(self._nonlinearities, self.graph(), self.parts, self.shapes)
+        self.parts += map(corners.Watch, dict.fromkeys(self._watched))
         switches.classify(self.graph())
+
+    def contents(self) -> Contents:
+        """The module in which every value has a line of its own."""
+        groups: list[list[str]] = [[], [], []]
+        for node, (shape, text) in enumerate(zip(self.shapes, self.texts, strict=True)):
+            late = node >= (self._first_derivative or math.inf) and not text.startswith("element(")
+            groups[(shape > Shape.CONSTANT) * (1 + late)].append(f"v[{node}] = {text}")
+        constants, equations, derivatives = ([(0, lines)] for lines in groups)
+        sliding = self.surfaces, self.most_surfaces()
+        return Contents(self.shapes, self.parts, constants, equations, derivatives, self.jacobian, *sliding)
+
+    @property
+    def is_stiff(self) -> bool:
+        return self._first_derivative is not None
+
+    def role(self, node: int) -> str:
+        """What a parameter or a state is called within its block, by which like units are lined up."""
+        return self._names.get(node, "").rpartition(".")[2].partition("[")[0]
 
     def most_surfaces(self) -> int:
         """On how many switching surfaces this model might slide at once."""
@@ -104,7 +132,7 @@ class Lowering:
         for node in range(len(self.shapes)):
             element = graph.elements.get(node)
             reads = (
-                element.inputs() if element and isinstance(element, passing) else self._reads.get(node, [])
+                element.inputs() if element and isinstance(element, passing) else self.reads[node]
             )
             if isinstance(element, switches.Switch) or any(read in sided for read in reads):
                 sided.add(node)
@@ -121,7 +149,7 @@ class Lowering:
 
     def derivative(self, expression: Expr) -> Expr:
         """A symbol for a value that only the Jacobian needs. Add these after everything else."""
-        self._lines = self.derivatives
+        self._first_derivative = self._first_derivative or len(self.shapes)
         if expression.is_Atom:
             return expression
         node = self._at_instants(expression)
@@ -132,8 +160,9 @@ class Lowering:
         node = len(self.shapes)
         self.shapes.append(shape)
         self._by_text[f"v[{node}]"] = node
-        self._reads[node] = [int(read) for read in _VALUE.findall(text)]
-        (self.constants if shape == Shape.CONSTANT else self._lines).append(f"v[{node}] = {text}")
+        self.texts.append(text)
+        self.reads.append([int(read) for read in _VALUE.findall(text)])
+        self.blocks.append(self._block)
         return node
 
     def _store(self, code: Code) -> int:
@@ -161,11 +190,12 @@ class Lowering:
     @contextmanager
     def _owned_by(self, variable: Variable) -> Iterator[None]:
         """Whatever the body adds, or refuses, belongs to the block of `variable`."""
-        known = len(self.parts)
+        known, self._block = len(self.parts), self._system.block_of(variable)
         try:
             yield
         except LfcdynError as error:
             raise LfcdynError(f'"{owner(variable)}": {error}') from error
+        self._block = None
         self.owners |= {
             part.node: owner(variable) for part in self.parts[known:] if isinstance(part, Element)
         }

@@ -5,7 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from lfcdyn.solver.emitter import declared, target
+from lfcdyn.solver.emitter import Room, declared, target
 from lfcdyn.solver.lanes import (
     BOOL,
     FLOAT,
@@ -27,10 +27,10 @@ class Buffer:
     """An array of 8-byte items at a known address. Nothing checks an index."""
 
     def __init__(self, address: Lanes, element: Any = FLOAT) -> None:
-        self._address, self._element = address, element
+        self.address, self._element = address, element
 
     def after(self, items: Lanes | int) -> "Buffer":
-        return Buffer(self._address + items * _ITEM, self._element)
+        return Buffer(self.address + items * _ITEM, self._element)
 
     def item(self, index: Lanes | int) -> Lanes:
         """One item, shared by all lanes."""
@@ -40,7 +40,7 @@ class Buffer:
         """An item that another thread may change."""
         return Lanes(target().builder.load_atomic(self._pointer(index, self._element), "monotonic", _ITEM))
 
-    def publish(self, index: int, value: Lanes) -> None:
+    def publish(self, index: Lanes | int, value: Lanes) -> None:
         """Set an item that another thread may read."""
         target().builder.store_atomic(value.value, self._pointer(index, self._element), "monotonic", _ITEM)
 
@@ -88,11 +88,11 @@ class Buffer:
 
     def _pointer(self, index: Lanes | int, kind: Any) -> Any:
         builder = target().builder
-        base = builder.inttoptr(self._address.value, self._element.as_pointer())
+        base = builder.inttoptr(self.address.value, self._element.as_pointer())
         return builder.bitcast(builder.gep(base, [shared(index, INT).value]), kind.as_pointer())
 
     def _pointers(self, index: Lanes) -> Any:
-        addresses = spread(self._address + index * _ITEM)
+        addresses = spread(self.address + index * _ITEM)
         return target().builder.inttoptr(addresses.value, wide(self._element.as_pointer()))
 
 
@@ -115,4 +115,4 @@ def _transposed(vectors: list[Lanes]) -> list[Lanes]:
 
 def scratch(items: int) -> Buffer:
     """Room for `items` floats, for as long as the kernel runs."""
-    return Buffer(Lanes(target().builder.ptrtoint(target().room(FLOAT, items)(), INT)))
+    return Buffer(Lanes(target().builder.ptrtoint(Room(FLOAT, items, lasting=True)(), INT)))

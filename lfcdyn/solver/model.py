@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import functools
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from lfcdyn.solver.lanes import Cell, Lanes, spread
 
@@ -15,6 +17,9 @@ if TYPE_CHECKING:
     from lfcdyn.solver.step import Step
 
 _MOST_ELEMENTS_IN_ONE_PIECE = 20
+
+Formulas = Sequence[tuple[int, Callable[..., None]]]
+"""Generated functions, each with the fleet for whose units it runs."""
 
 
 class Shape(IntEnum):
@@ -26,12 +31,36 @@ class Shape(IntEnum):
     CURVED = 3  # its curve must be fitted, and the fit checked
 
 
+def option() -> Any:
+    """A field of a part that chooses its code. Flags and floats always do."""
+    return field(metadata={"role": "option"})
+
+
+def entry() -> Any:
+    """A field of a part that is a plain integer, and may differ between like units. `Bus.entry` reads it."""
+    return field(metadata={"role": "entry"})
+
+
+@functools.cache
+def _field_names(kind: type[Part], role: str) -> list[str]:
+    own = (f for f in fields(kind) if f.name != "node")
+    return [
+        f.name for f in own if f.metadata.get("role", "option" if f.type in (bool, float) else "operand") == role
+    ]
+
+
 @dataclass(eq=False)
 class Part:
-    """The run-time side of a primitive or of a recorder. Its fields are numbers of values.
+    """The run-time side of a primitive or of a recorder. Most fields are operands: the numbers of values.
 
-    The stepper calls these methods in the order in which they stand. All are optional.
+    The stepper calls the methods from `watched` on, in the order in which they stand. All are optional.
     """
+
+    per_unit: ClassVar[bool] = False
+    """Whether it can be repeated for each unit of a fleet."""
+
+    looks_back: ClassVar[bool] = False
+    """Whether its value is known before those of its operands, as a state's is."""
 
     columns: ClassVar[tuple[str, ...]] = ()
     """The names of what `finish` returns."""
@@ -41,6 +70,27 @@ class Part:
 
     exact_stops: ClassVar[bool] = True
     """Whether its breakpoints are free of the rounding that piles up when delays are added to the time."""
+
+    def operands(self) -> list[int]:
+        values = (getattr(self, name) for name in _field_names(type(self), "operand"))
+        return [node for value in values for node in (value if isinstance(value, Sequence) else [value])]
+
+    def options(self) -> list[Any]:
+        """With the length of each list of operands."""
+        lists = (getattr(self, name) for name in _field_names(type(self), "operand"))
+        lengths = [len(value) for value in lists if isinstance(value, Sequence)]
+        return [*(getattr(self, name) for name in _field_names(type(self), "option")), *lengths]
+
+    def entries(self) -> list[int]:
+        return [getattr(self, name) for name in _field_names(type(self), "entry")]
+
+    def renumbered(self, node: int | None, operands: Iterable[int], entries: Iterable[int]) -> Self:
+        changes: dict[str, Any] = dict(zip(_field_names(type(self), "entry"), entries, strict=True))
+        new = iter(operands)
+        for name in _field_names(type(self), "operand"):
+            old = getattr(self, name)
+            changes[name] = [next(new) for _ in old] if isinstance(old, Sequence) else next(new)
+        return replace(self, **changes, **({} if node is None else {"node": node}))
 
     def watched(self) -> Sequence[int]:
         """The values whose curves this part needs within the tolerance."""
@@ -91,6 +141,8 @@ class Part:
 class Element(Part):
     """A part that gives the value numbered `node`. By default it holds `now` through each step."""
 
+    per_unit = True
+
     node: int
 
     def inputs(self) -> Sequence[int]:
@@ -123,18 +175,22 @@ class Element(Part):
         return spread(False)
 
 
+def is_large(parts: Sequence[Part]) -> bool:
+    """Whether a kernel with these parts is too large to compile in one piece."""
+    return sum(isinstance(part, Element) for part in parts) > _MOST_ELEMENTS_IN_ONE_PIECE
+
+
 @dataclass(frozen=True)
 class Model:
     """Everything that the stepper needs to know.
 
     Attributes:
         width: The number of lanes.
-        parameters: How many of the first values are parameters.
         shapes: One digit for each value, its `Shape`.
-        constants: Fills in what follows from the parameters.
+        fleets: The number of the first value of each fleet. It is empty if the model has no loops.
+        constants: In turn, they fill in the parameters and what follows from them.
         equations: In turn, they fill in what varies, asking for each element's value in its turn.
-        derivatives: Fills in what the Jacobian needs beyond that.
-        watched: Values to keep accurate although no part reads their curves.
+        derivatives: They fill in what the Jacobian needs beyond that.
         jacobian: Each entry that can differ from zero: two states, and its value.
         surfaces: On how many switching surfaces the kernel can slide at once.
         most_surfaces: For how many a kernel can be made.
@@ -142,22 +198,27 @@ class Model:
 
     width: int
     method: Method
-    parameters: int
     shapes: str
-    constants: Callable[[Any], None]
-    equations: Sequence[Callable[[Any, Callable[[int], Lanes]], None]]
-    derivatives: Callable[[Any], None]
+    fleets: Sequence[int]
+    constants: Formulas
+    equations: Formulas
+    derivatives: Formulas
     parts: Sequence[Part]
-    watched: Sequence[int]
     jacobian: Sequence[tuple[int, int, int]]
     surfaces: int
     most_surfaces: int
 
     @property
     def is_cut(self) -> bool:
-        """Whether its kernel is too large to compile in one piece."""
-        elements = sum(isinstance(part, Element) for part in self.parts)
-        return elements > _MOST_ELEMENTS_IN_ONE_PIECE or self.surfaces > 0
+        return is_large(self.parts) or self.surfaces > 0 or bool(self.fleets)
 
     def shape(self, node: int) -> Shape:
         return Shape(int(self.shapes[node]))
+
+    def fleet(self, item: int | Part) -> int:
+        """The fleet of a value or of a part. A part of a fleet reads only that fleet and fleet 0."""
+        if not self.fleets:
+            return 0
+        if isinstance(item, Part):
+            item = max([getattr(item, "node", 0), *item.operands(), *item.entries()])
+        return bisect_right(self.fleets, item) - 1

@@ -15,6 +15,7 @@ from lfcdyn.diagram.primitives import Samples
 from lfcdyn.solver import cache, compiler
 from lfcdyn.solver.contract import LAST, REPORT, Settings, Status
 from lfcdyn.solver.emitter import CACHE_LINE
+from lfcdyn.solver.fleets import contents_of
 from lfcdyn.solver.lowering import Lowering
 from lfcdyn.solver.model import Element
 from lfcdyn.solver.parts.recordings import FACTS, Recording
@@ -129,14 +130,16 @@ class Program:
     def __init__(self, lowering: Lowering, scheme: Scheme, width: int, output_columns: int = 0) -> None:
         self.scheme, self._parameters = scheme, {path: k for k, path in enumerate(lowering.parameters)}
         self.nodes, self.size, self.width = lowering.nodes, len(lowering.shapes), width
-        self.source = module_source(lowering, scheme.method, width)
+        contents = contents_of(lowering)
+        self._table = np.array(contents.table, np.int64)
+        self.source = module_source(contents, scheme.method, width)
         self.elements, self.owners = lowering.graph().elements, lowering.owners
         self.most_surfaces, self._magnitude = lowering.most_surfaces(), lowering.magnitude()
         self.kernel = cache.kernel(self.source)
         self.has_states = any(isinstance(part, State) for part in lowering.parts)
         self._output_columns = output_columns
         self._places = np.outer(np.arange(len(self._parameters)), [width, 0]).astype(np.int64)
-        self._buffers = buffer_names(lowering.parts)
+        self._buffers = buffer_names(contents.parts)
         self._rows = [*REPORT, *(name for part in lowering.parts for name in part.columns)]
         self._ring_fields = sum(part.ring_fields for part in lowering.parts)
         self._recordings = [part for part in lowering.parts if isinstance(part, Recording)]
@@ -191,6 +194,8 @@ class Program:
             history=history,
             count=padded,
             outputs=outputs,
+            columns=self._output_columns,
+            parameters=len(self._parameters),
         )
         parameters, places = self._lay_out(batch, padded)
         results, last = np.empty((len(self._rows), padded)), np.zeros((self.size, len(LAST)))
@@ -209,6 +214,8 @@ class Program:
             "parameters": parameters,
             "places": places,
             "scales": scales,
+            "table": self._table,
+            "bus": _aligned(self.size * self.width if len(self._table) else 0),
             "last": last,
             "work": _aligned(history * self._ring_fields * self.width),
             "results": results,

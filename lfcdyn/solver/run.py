@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from lfcdyn.solver.bus import Bus
 from lfcdyn.solver.contract import DIVERGENCE, Settings, Status
-from lfcdyn.solver.emitter import in_sections, section
+from lfcdyn.solver.emitter import section
 from lfcdyn.solver.lanes import INT, Cell, Lanes, Number, loop, maximum, minimum, spread, when, where
 from lfcdyn.solver.memory import Buffer
-from lfcdyn.solver.model import Element, Model
+from lfcdyn.solver.model import Element, Formulas, Model, Part
 
 if TYPE_CHECKING:
     from lfcdyn.solver.sliding import Sliding
+
+P = TypeVar("P", bound=Part)
 
 _ROUNDING = 16 * 2.0**-52
 _SAME_INSTANT = 256 * 2.0**-52
@@ -51,7 +54,8 @@ class Scale:
     def __init__(self, run: Run, node: int, rest: Lanes) -> None:
         self._settings, self.origin = run.settings, rest
         # Rounding grows with the value itself, and must stay below the tolerance.
-        floor = maximum(run.buffers["scales"].item(node), abs(rest) * (_ROUNDING / run.settings.rtol))
+        least = run.buffers["scales"].item(run.bus.entry(node))
+        floor = maximum(least, abs(rest) * (_ROUNDING / run.settings.rtol))
         self.limit = Cell(floor * run.settings.headroom)
         self.weight = Cell(1 / (floor * run.settings.rtol))
         self.reach = Cell(0.0)
@@ -70,8 +74,10 @@ class Scale:
 class Run:
     """The clock, the constants and the scales, which all parts share."""
 
-    def __init__(self, model: Model, buffers: Mapping[str, Buffer], settings: Settings, first: Lanes) -> None:
-        self.model, self.buffers, self.settings, self.first = model, buffers, settings, first
+    def __init__(
+        self, model: Model, buffers: Mapping[str, Buffer], bus: Bus, settings: Settings, first: Lanes
+    ) -> None:
+        self.model, self.buffers, self.bus, self.settings, self.first = model, buffers, bus, settings, first
         self.elements = {part.node: part for part in model.parts if isinstance(part, Element)}
         self.time, self.status = Cell(0.0), Cell(float(Status.OK))
         self.end = Cell(settings.duration - snap(settings.duration))
@@ -80,15 +86,21 @@ class Run:
         self.sliding: Sliding | None = None
         self.scales: dict[int, Scale] = {}
         self.history = settings.history.converted("fptosi", INT)
-        self._ring_fields = 0
-        self._constants = [self._parameter(k) for k in in_sections(range(model.parameters), 200)]
-        self._constants += [None] * (len(model.shapes) - model.parameters)
-        with section():
-            model.constants(self._constants)
+        self._ring_fields = Cell(0, INT, per_lane=False)
+        self._constants: list[Any] = [None] * len(model.shapes)
+        self.fill_in(model.constants, self._constants, lambda node: self._parameter(bus.entry(node)))
 
     def __getitem__(self, node: int) -> Lanes:
         """A constant."""
         return spread(self._constants[node])
+
+    def parts_of(self, kind: type[P]) -> list[P]:
+        return [part for part in self.model.parts if isinstance(part, kind)]
+
+    def fill_in(self, formulas: Formulas, values: list[Any], given: Callable[[int], Lanes] | None) -> None:
+        for fleet, function in formulas:
+            with section(self.bus.fleets[fleet]):
+                function(values, self.bus, given)
 
     def evaluate(
         self,
@@ -97,9 +109,8 @@ class Run:
         theta: Number = 0.0,
         states: Mapping[int, Lanes] | None = None,
     ) -> Frame:
-        frame = self.constant_frame(elapsed, theta, states or {})
-        for equations in in_sections(self.model.equations, 1):
-            equations(frame.values, lambda node: value_of(self.elements[node], frame))
+        frame = self.constant_frame(elapsed, theta, {} if states is None else states)
+        self.fill_in(self.model.equations, frame.values, lambda node: value_of(self.elements[node], frame))
         return frame
 
     def constant_frame(self, elapsed: Number, theta: Number, states: Mapping[int, Lanes]) -> Frame:
@@ -123,16 +134,17 @@ class Run:
         self.end.set(-math.inf, where=mask)
 
     def rescale(self, frame: Frame, mask: Lanes) -> None:
-        outgrown = spread(False)
-        for node, scale in in_sections(self.scales.items()):
-            outgrown |= scale.outgrown(frame[node])
+        outgrown = Cell(False)
+        for node in self.bus.each(self.scales):
+            scale = self.scales[node]
+            outgrown.set(outgrown() | scale.outgrown(frame[node]))
             scale.reach.set(maximum(abs(frame[node] - scale.origin), scale.reach()), where=mask)
-        with when(outgrown & mask):
-            furthest = spread(0.0)
-            for node, scale in in_sections(self.scales.items()):
-                furthest = maximum(furthest, scale.grow(frame[node], mask))
-            with when(furthest >= DIVERGENCE):
-                self.fail(Status.DIVERGED, furthest >= minimum(DIVERGENCE * self._magnitude(), _OVERFLOW))
+        with when(outgrown() & mask):
+            furthest = Cell(0.0)
+            for node in self.bus.each(self.scales):
+                furthest.set(maximum(furthest(), self.scales[node].grow(frame[node], mask)))
+            with when(furthest() >= DIVERGENCE):
+                self.fail(Status.DIVERGED, furthest() >= minimum(DIVERGENCE * self._magnitude(), _OVERFLOW))
 
     def note_tie(self, margin: Lanes, mask: Lanes) -> None:
         """A switch is `margin` tolerances from its threshold. One that is exactly there is so by design."""
@@ -140,21 +152,22 @@ class Run:
 
     def ring(self, fields: int) -> Buffer:
         """A share of the workspace, for `history` records of `fields` numbers in each lane."""
-        start, self._ring_fields = self._ring_fields, self._ring_fields + fields
+        start = self._ring_fields()
+        self._ring_fields.set(start + fields)
         return self.buffers["work"].after(self.history * (start * self.model.width))
 
     def _magnitude(self) -> Lanes:
         """The largest number of the model. A parameter may be a divisor, so its inverse counts too."""
         largest, number = Cell(self.settings.magnitude), Cell(0, INT, per_lane=False)
         with loop() as go_on:
-            go_on(number() < self.model.parameters)
+            go_on(number() < self.settings.parameters.converted("fptosi", INT))
             value = abs(self._parameter(number()))
             size = maximum(1 / value, value)
             largest.set(maximum(largest(), size), where=size < math.inf)
             number.set(number() + 1)
         return largest()
 
-    def _parameter(self, number: Lanes | int) -> Any:
+    def _parameter(self, number: Lanes) -> Any:
         """Each has a start and a stride: 1 if it is swept, and 0 if all scenarios share it."""
         places = self.buffers["places"]
         return self.buffers["parameters"].load(

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from lfcdyn.solver.contract import NEAR
 from lfcdyn.solver.curves import Curve, Fit
-from lfcdyn.solver.emitter import in_sections
+from lfcdyn.solver.emitter import target
+from lfcdyn.solver.functions import total
 from lfcdyn.solver.lanes import (
     Cell,
     Lanes,
@@ -18,7 +19,6 @@ from lfcdyn.solver.lanes import (
     minimum,
     spread,
     subroutine,
-    weighted,
     when,
     where,
 )
@@ -30,6 +30,17 @@ if TYPE_CHECKING:
 
 _FIT_DOUBT = 4.0  # times the estimate of a fit's error
 _LEAST_PEAK = 1e-14  # of a curve's range: a lower one is a rounding error
+
+
+class ByState(dict[int, Lanes]):
+    """A value for each state, by its number. Each is worked out in the section that first needs it."""
+
+    def __init__(self, run: Run, value_of: Callable[[State], Lanes]) -> None:
+        self._elements, self._value_of = run.elements, value_of
+
+    def __missing__(self, node: int) -> Lanes:
+        self[node] = self._value_of(cast("State", self._elements[node]))
+        return self[node]
 
 
 class Step:
@@ -48,43 +59,43 @@ class Step:
         self.time = run.time()
         self.length = until - self.time
         self._errors: list[Lanes] = []
+        self._worst = {fleet: Cell(0.0) for fleet in run.bus.fleets[1:]}
         self.crossing, self.kink, self.fired = Cell(math.inf), Cell(math.inf), Cell(False)
         self.stop = Cell(math.inf)
         self.resolution = maximum(run.settings.resolution, 4 * snap(until))
         self.memo: dict[Any, Any] = {}
         self.start = run.now()
-        self.end, dense, estimates, factor = run.model.method.attempt(self)
-        self.curves: dict[int, Curve] = {state.node: c for state, c in zip(states, dense, strict=True)}
-        for errors in estimates:
-            for state, error in in_sections(zip(states, errors, strict=True)):
-                self._count(error * run.scales[state.node].weight())
-        self._errors = [_total(self._errors) * (factor * factor)]
-        self._probes = {0.0: self.start, 1.0: self.end}
-        self._corners: list[Frame] = []
+        self.curves: dict[int, Curve] = {}
+        self.end, estimates, factor = run.model.method.attempt(self)
+        for state in run.bus.each(states):
+            for errors in estimates:
+                self._count(errors[state.node] * run.scales[state.node].weight())
+        self._errors = [self._sum_of_errors() * (factor * factor)]
         self._doubts: dict[int, Lanes] = {}
         sketched = {node for part in run.model.parts for node in part.sketched()}
-        for node in in_sections(sorted((run.scales.keys() | sketched) - self.curves.keys())):
-            self.curves[node] = self._curve(node)
+        self._add_curves(sorted((run.scales.keys() | sketched) - self.curves.keys()))
 
-    def evaluate(self, theta: Number, states: Sequence[Lanes]) -> Frame:
-        """The model at `theta`, with the states at the given values."""
-        by_node = {state.node: x for state, x in zip(self.states, states, strict=True)}
+    def evaluate(self, theta: Number, point: Callable[[State], Lanes]) -> Frame:
+        """The model at `theta`, with each state at its `point`."""
+        states = ByState(self.run, point)
         if self.run.sliding:
-            return self.run.sliding.during(self, theta, by_node)
-        return self.run.evaluate(lambda e, frame: e.during(self, frame), theta * self.length, theta, by_node)
+            return self.run.sliding.during(self, theta, states)
+        return self.run.evaluate(lambda e, frame: e.during(self, frame), theta * self.length, theta, states)
 
-    def slopes(self, frame: Frame) -> list[Lanes]:
-        return [state.allowed(frame[state.slope]) for state in in_sections(self.states)]
+    def slopes(self, frame: Frame) -> ByState:
+        return ByState(self.run, lambda state: state.allowed(frame[state.slope]))
 
     def probe(self, theta: Number) -> Frame:
         """The model at `theta`, on the states' own curves."""
-        points = [s.limited(self.curves[s.node].polynomial()(theta)) for s in in_sections(self.states)]
-        return self.evaluate(theta, points)
+        return self.evaluate(theta, lambda state: state.limited(self.curves[state.node].polynomial()(theta)))
 
     @cached_property
     def error(self) -> Lanes:
-        """The sum of squared errors, each relative to its tolerance. Above 1, the step fails."""
-        return _total(self._errors)
+        """The sum of squared errors, each relative to its tolerance. Above 1, the step fails.
+
+        A fleet counts with its largest error, so that a reserve takes as many steps in 100 units as in 10.
+        """
+        return self._sum_of_errors()
 
     def add_error(self, node: int, error: Lanes) -> None:
         """Count an error in a value that is not a state.
@@ -133,24 +144,34 @@ class Step:
                 margin.set(minimum(margin(), nearest), where=suspect)
 
     def _count(self, relative: Lanes) -> None:
-        self._errors.append(relative * relative)
+        if (worst := self._worst.get(target().fleet)) is None:
+            self._errors.append(relative * relative)
+        else:  # NaN becomes infinity, which the next maximum keeps
+            worst.set(maximum(worst(), minimum(relative * relative, math.inf)))
 
-    def _curve(self, node: int) -> Curve:
-        degree, shape = self.run.model.method.degree, self.run.model.shape(node)
-        if shape <= Shape.HELD:
-            return Curve([self.start[node]] * (degree + 1))
-        if shape == Shape.LINEAR:
-            self._corners = self._corners or [self._corner(k, degree) for k in range(1, degree)]
-            return Curve([frame[node] for frame in (self.start, *self._corners, self.end)])
-        fit = Fit(degree)
-        for theta in fit.thetas:
-            if theta not in self._probes:
-                self._probes[theta] = self.probe(theta)
-        curve, errors = fit([self._probes[theta][node] for theta in fit.thetas])
-        self._doubts[node] = _FIT_DOUBT * (abs(errors[0]) + abs(errors[1]))
-        for error in errors if node in self.run.scales else ():
-            self.add_error(node, error)
-        return curve
+    def _sum_of_errors(self) -> Lanes:
+        """Those counted so far. The fleets start again from zero."""
+        result = total(*self._errors, *(worst() for worst in self._worst.values()))
+        for worst in self._worst.values():
+            worst.set(0.0)
+        return result
+
+    def _add_curves(self, nodes: Sequence[int]) -> None:
+        model, degree = self.run.model, self.run.model.method.degree
+        shapes, fit = set(map(model.shape, nodes)), Fit(degree)
+        corners = [self._corner(k, degree) for k in range(1, degree) if Shape.LINEAR in shapes]
+        known = {0.0: self.start, 1.0: self.end}
+        probes = [known.get(theta) or self.probe(theta) for theta in fit.thetas if Shape.CURVED in shapes]
+        for node in self.run.bus.each(nodes):
+            if model.shape(node) <= Shape.HELD:
+                self.curves[node] = Curve([self.start[node]] * (degree + 1))
+            elif model.shape(node) == Shape.LINEAR:
+                self.curves[node] = Curve([frame[node] for frame in (self.start, *corners, self.end)])
+            else:
+                self.curves[node], errors = fit([frame[node] for frame in probes])
+                self._doubts[node] = _FIT_DOUBT * (abs(errors[0]) + abs(errors[1]))
+                for error in errors if node in self.run.scales else ():
+                    self.add_error(node, error)
 
     def _corner(self, k: int, degree: int) -> Frame:
         """The model at the states' k-th control points: a linear value there is its own control point."""
@@ -159,7 +180,7 @@ class Step:
             linear = self.run.model.shape(element.node) == Shape.LINEAR
             return element.during(self, frame) if linear else self.start[element.node]
 
-        points: Mapping[int, Lanes] = {s.node: self.curves[s.node].points[k] for s in self.states}
+        points = {s.node: self.curves[s.node].points[k] for s in self.states}
         return self.run.evaluate(value_of, self.length * (k / degree), k / degree, points)
 
 
@@ -185,10 +206,3 @@ def _first_crossing(suspect: Lanes, fired: Lanes, weight: Lanes, *points: Lanes)
     depth = slope(crossing) * slope(crossing) / (-2 * bend(crossing))
     nearest = where(crossed & (crossing > 0) & (depth > 0), minimum(nearest, depth), nearest)
     return [where(crossed, crossing, math.inf), where(crossed, math.inf, poke), nearest * weight]
-
-
-def _total(terms: list[Lanes]) -> Lanes:
-    """Summed in pairs, which the processor overlaps."""
-    while len(terms) > 1:
-        terms = [weighted([1, 1], terms[k : k + 2]) for k in range(0, len(terms), 2)]
-    return terms[0] if terms else spread(0.0)

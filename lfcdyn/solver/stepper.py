@@ -1,10 +1,10 @@
 """The one stepping scheme behind `simulate`, `sweep` and `replay`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 
+from lfcdyn.solver.bus import Bus
 from lfcdyn.solver.contract import BUFFERS, LAST, Settings, Status
-from lfcdyn.solver.emitter import in_sections
 from lfcdyn.solver.lanes import FLOAT, INT, Cell, Lanes, loop, maximum, minimum, spread, when, where
 from lfcdyn.solver.memory import Buffer
 from lfcdyn.solver.model import Model, Part
@@ -31,24 +31,22 @@ def buffer_names(parts: Sequence[Part]) -> list[str]:
 
 def solve(model: Model, addresses: Buffer) -> None:
     """Solve all scenarios, one group of `model.width` after another."""
-    integers = {"patience", "places"}
+    integers = {"patience", "places", "table"}
     buffers = {
         name: Buffer(addresses.item(k), INT if name in integers or name.startswith("ticks") else FLOAT)
         for k, name in enumerate(buffer_names(model.parts))
     }
     settings = Settings(*(buffers["settings"].item(k) for k in range(len(Settings._fields))))
-    first = Cell(0, INT, per_lane=False)
+    bus, first = Bus(model, buffers), Cell(0, INT, per_lane=False)
     with loop() as go_on:
         go_on((first() < settings.count.converted("fptosi", INT)) & (buffers["patience"].poll(0) > 0))
-        _Group(model, buffers, settings, first()).solve()
+        _Group(Run(model, buffers, bus, settings, first())).solve()
         first.set(first() + model.width)
 
 
 class _Group:
-    def __init__(self, model: Model, buffers: Mapping[str, Buffer], settings: Settings, first: Lanes) -> None:
-        self.run = Run(model, buffers, settings, first)
-        self.parts = model.parts
-        self.states = [part for part in model.parts if isinstance(part, State)]
+    def __init__(self, run: Run) -> None:
+        self.run, self.parts, self.states = run, run.model.parts, run.parts_of(State)
         self.pace = Pace(self.run)
         self.tries = Cell(0, INT, per_lane=False)
         self.own_tries, self.forgiven, self.forgiven_in_trial = Cell(0, INT), Cell(0, INT), Cell(0, INT)
@@ -72,14 +70,13 @@ class _Group:
             live = run.live()
             go_on(live)
 
-            exact = minimum(*self._stops(exact=True), spread(run.settings.duration))
-            breakpoint = minimum(*self._stops(exact=False), exact)
+            exact, breakpoint = self._stops()
             limits = [h for part in self.parts if (h := part.longest_step()) is not None]
             step = Step(run, self.states, self.pace.until(breakpoint, exact, limits, scheduled()), live)
-            for part in in_sections(self.parts):
+            for part in self._each_part():
                 part.judge(step)
             accurate = live & (step.error <= 1)
-            for part in in_sections(self.parts):
+            for part in self._each_part():
                 part.locate(step, accurate)
             accepted = self.pace.accepts(step, accurate)
             self._advance(step, accepted)
@@ -89,23 +86,31 @@ class _Group:
             due.set(scheduled() | switched() | (accepted & run.sliding.active() if run.sliding else False))
         self._finish()
 
-    def _stops(self, exact: bool) -> list[Lanes]:
-        stops = (part.next_stop() for part in self.parts if part.exact_stops == exact)
-        return [stop for stop in stops if stop is not None]
+    def _each_part(self) -> Iterator[Part]:
+        return self.run.bus.each(self.parts)
+
+    def _stops(self) -> tuple[Lanes, Lanes]:
+        """The next exact breakpoint, and the next of any kind."""
+        exact, rounded = Cell(self.run.settings.duration), Cell(self.run.settings.duration)
+        for part in self._each_part():
+            if (stop := part.next_stop()) is not None:
+                nearest = exact if part.exact_stops else rounded
+                nearest.set(minimum(stop, nearest()))
+        return exact(), minimum(rounded(), exact())
 
     def _every(self, tries: int) -> AbstractContextManager[None]:
         return when((self.tries() & (tries - 1)).equals(tries - 1))
 
     def _start_at_rest(self) -> None:
         run = self.run
-        for part in in_sections(self.parts):
+        for part in self._each_part():
             part.prepare(run)
         if delays := [part for part in self.parts if type(part) is LoopDelay]:
             rest_loop_delays(run, delays, self._rest)
         rest = self._rest()
-        watched = [*(node for part in self.parts for node in part.watched()), *run.model.watched]
-        run.scales = {node: Scale(run, node, rest[node]) for node in in_sections(sorted(set(watched)))}
-        for part in in_sections(self.parts):
+        watched = sorted({node for part in self.parts for node in part.watched()})
+        run.scales = {node: Scale(run, node, rest[node]) for node in run.bus.each(watched)}
+        for part in self._each_part():
             part.start(run, rest)
         run.sliding = Sliding(run) if run.model.surfaces else None
 
@@ -119,7 +124,7 @@ class _Group:
         else:
             frame = self.run.evaluate(lambda element, frame: element.jump(self.run, frame, due))
         self.run.rescale(frame, due)
-        for part in in_sections(self.parts):
+        for part in self._each_part():
             part.after_jump(self.run, frame, due)
 
     def _check_progress(self) -> None:
@@ -134,9 +139,9 @@ class _Group:
         run.buffers["progress"].publish(0, run.time().lane(0))
 
     def _advance(self, step: Step, accepted: Lanes) -> None:
-        for part in in_sections(self.parts):
+        for part in self._each_part():
             part.record(step, accepted)
-        for part in in_sections(self.parts):
+        for part in self._each_part():
             part.commit(step, accepted)
         self.run.time.set(step.until, where=accepted)
         self.own_tries.set(self.tries() + 1, where=step.live)
@@ -146,7 +151,7 @@ class _Group:
         run, frame = self.run, self.run.now()
         rows = [run.status(), run.time(), self.own_tries().converted("sitofp", FLOAT), self.pace.chatter()]
         rows += [run.graze(), run.tie()]
-        for part in in_sections(self.parts):
+        for part in self._each_part():
             rows += part.finish(run, frame)
         count = run.settings.count.converted("fptosi", INT)
         for number, row in enumerate(rows):
@@ -155,10 +160,13 @@ class _Group:
 
     def _describe_first_lane(self, frame: Frame) -> None:
         run = self.run
-        last, slopes = run.buffers["last"], {state.node: state.rate() for state in self.states}
-        for node, scale in in_sections(run.scales.items()):
-            reach = maximum(abs(frame[node] - scale.origin), scale.reach())
-            for k, value in enumerate([frame[node], reach, slopes.get(node, spread(0.0))]):
-                last.publish(len(LAST) * node + k, value.lane(0))
-        for switch in in_sections(part for part in self.parts if isinstance(part, Switch | Table)):
-            last.publish(len(LAST) * switch.node + LAST.index("slope"), switch.flips().lane(0))
+
+        def describe(node: int, name: str, value: Lanes) -> None:
+            run.buffers["last"].publish(len(LAST) * run.bus.entry(node) + LAST.index(name), value.lane(0))
+
+        for node in run.bus.each(run.scales):
+            describe(node, "value", frame[node])
+            describe(node, "reach", maximum(abs(frame[node] - run.scales[node].origin), run.scales[node].reach()))
+        for part in self._each_part():
+            if isinstance(part, State | Switch | Table):
+                describe(part.node, "slope", part.rate() if isinstance(part, State) else part.flips())

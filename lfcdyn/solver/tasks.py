@@ -1,6 +1,6 @@
 """The three things that a kernel can record. A task gives the program for each scheme, compiled once."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -12,8 +12,8 @@ from lfcdyn.solver.lowering import Lowering
 from lfcdyn.solver.methods import METHODS
 from lfcdyn.solver.program import Program, Scheme, lanes_for
 from lfcdyn.solver.recorders import metrics, periods
-from lfcdyn.solver.recorders.events import Log
-from lfcdyn.solver.recorders.trajectory import Trajectory
+from lfcdyn.solver.recorders.events import Log, Logged
+from lfcdyn.solver.recorders.trajectory import Kept, Trajectory
 
 Task = Callable[[Scheme], Program]
 
@@ -33,10 +33,11 @@ def trajectory(system: System, switches: Sequence[Switch] = (), levels: Sequence
 
     def lower() -> Lowering:
         lowering = Lowering(system, levels)
-        lowering.parts.append(Trajectory([lowering.node(signal) for signal in system.signals.values()]))
+        _keep(lowering, system.signals.values())
+        for k, switch in enumerate(switches):
+            lowering.parts.append(Logged(lowering.node(switch.expression), k, switch.stops))
         if switches:
-            nodes = [lowering.node(switch.expression) for switch in switches]
-            lowering.parts.append(Log(nodes, [switch.stops for switch in switches]))
+            lowering.parts.append(Log())
         return lowering
 
     return _task(system, ("trajectory", tuple(switches)), lower, columns=len(system.signals))
@@ -60,7 +61,7 @@ def summary(
         if many:
             lowering.parts.append(metrics.SpotChecks(node))
         if kept:
-            lowering.parts.append(Trajectory([lowering.node(each) for each in kept]))
+            _keep(lowering, kept)
         return lowering
 
     return _task(system, ("summary", signal, rows, tuple(kept)), lower, many, len(kept))
@@ -86,6 +87,11 @@ def change_over_window(system: System, signal: Expr) -> Expr:
     deviation = sp.sympify(system.definitions.get(signal, signal)).as_coeff_Add()[1]
     moving = deviation if deviation in system.definitions else signal
     return moving - delayed(moving, sp.Symbol(WINDOW))
+
+
+def _keep(lowering: Lowering, signals: Iterable[Expr]) -> None:
+    kept = [Kept(lowering.node(signal), column) for column, signal in enumerate(signals)]
+    lowering.parts += [*kept, Trajectory()]
 
 
 def _task(

@@ -11,6 +11,7 @@ import numpy as np
 from lfcdyn.analysis import metrics as figures
 from lfcdyn.analysis.studies.error_control import ErrorControl, Results
 from lfcdyn.analysis.studies.neighbours import alike_order
+from lfcdyn.diagram import Block
 from lfcdyn.diagram.primitives import Variable
 from lfcdyn.diagram.system import System
 from lfcdyn.solver import tasks
@@ -119,6 +120,6 @@ class Experiment:
         return solve_by(task, solve, self.method, batch, accuracy)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without compiled programs, and without the blocks, whose classes may not exist elsewhere."""
+        """Without compiled programs, and with blank blocks, because their classes may not exist elsewhere."""
         state = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return state | {"system": replace(self.system, blocks={}, derived={})}
+        return state | {"system": replace(self.system, blocks=dict.fromkeys(self.system.blocks, Block()), derived={})}

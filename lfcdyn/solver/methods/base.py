@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from lfcdyn.solver.curves import Curve
-from lfcdyn.solver.emitter import in_sections
+from lfcdyn.solver.curves import Polynomial
 from lfcdyn.solver.lanes import Lanes, Number
+from lfcdyn.solver.step import ByState, Step
 
 if TYPE_CHECKING:
+    from lfcdyn.solver.parts.states import State
     from lfcdyn.solver.run import Frame
-    from lfcdyn.solver.step import Step
 
 
 class Attempt(NamedTuple):
-    """The model at the end of a step, each state's curve, and one or more estimates of their errors."""
+    """The model at the end of a step, and one or more estimates of the error of each state."""
 
     end: Frame
-    curves: Sequence[Curve]
-    errors: Sequence[Sequence[Lanes]]
+    errors: Sequence[Mapping[int, Lanes]]
     factor: Number = 1.0  # of all the errors, so that it is applied once
 
 
@@ -36,11 +35,15 @@ class Method(Protocol):
     def implicit(self) -> bool:
         """Whether it needs the Jacobian."""
 
-    def attempt(self, step: Step) -> Attempt: ...
+    def attempt(self, step: Step) -> Attempt:
+        """It also gives the step each state's curve."""
 
 
-def defects(step: Step, curves: Sequence[Curve], theta: float) -> list[Lanes]:
-    """How far the slope of each curve is from that of the equations, at `theta`."""
-    wanted = step.slopes(step.evaluate(theta, [curve.polynomial()(theta) for curve in in_sections(curves)]))
-    per_second, pairs = 1 / step.length, zip(wanted, curves, strict=True)
-    return [f - curve.polynomial().derivative()(theta) * per_second for f, curve in in_sections(pairs)]
+def defects(step: Step, theta: float, factor: float = 1.0) -> ByState:
+    """How far the slope of each state's curve is from that of the equations, at `theta`, times `factor`."""
+
+    def path(state: State) -> Polynomial:
+        return step.curves[state.node].polynomial()
+
+    wanted, per_second = step.slopes(step.evaluate(theta, lambda state: path(state)(theta))), 1 / step.length
+    return ByState(step.run, lambda s: factor * (wanted[s.node] - path(s).derivative()(theta) * per_second))

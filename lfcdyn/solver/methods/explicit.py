@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from lfcdyn.solver.curves import Curve
-from lfcdyn.solver.emitter import in_sections
 from lfcdyn.solver.lanes import Lanes, weighted
 from lfcdyn.solver.methods.base import Attempt, defects
-
-if TYPE_CHECKING:
-    from lfcdyn.solver.step import Step
+from lfcdyn.solver.parts.states import State
+from lfcdyn.solver.step import ByState, Step
 
 _SPAN = 0.25  # the share of a step over which a wrong slope is taken to act
 
@@ -44,28 +41,25 @@ class ExplicitPair:
         return len(self.control) + 3
 
     def attempt(self, step: Step) -> Attempt:
-        h, start = step.length, [state.now() for state in step.states]
-        slopes = [[state.allowed(state.rate())] for state in step.states]
+        h, slopes = step.length, [ByState(step.run, lambda state: state.allowed(state.rate()))]
 
-        def advanced(weights: Sequence[float]) -> list[Lanes]:
+        def advanced(weights: Sequence[float]) -> Callable[[State], Lanes]:
             # The first weight goes into h, which all states share.
-            lead = next(w for w in weights if w)
+            lead, known = next(w for w in weights if w), list(slopes)
             ratios, scaled = [w / lead for w in weights], lead * h
-            return [x + scaled * weighted(ratios, k) for x, k in in_sections(zip(start, slopes, strict=True))]
+            return lambda state: state.now() + scaled * weighted(ratios, [k[state.node] for k in known])
 
         for theta, weights in zip(self.nodes, self.stages, strict=True):
             frame = step.evaluate(theta, advanced(weights))
-            slopes = [[*k, new] for k, new in zip(slopes, step.slopes(frame), strict=True)]
+            slopes.append(step.slopes(frame))
 
         # The points next to the ends give the curve the right slopes there.
         tangent, inner = h * (1 / self.degree), [advanced(weights) for weights in self.control]
-        curves = []
-        for i, (state, k) in in_sections(enumerate(zip(step.states, slopes, strict=True))):
-            x0, x1 = start[i], frame[state.node]
-            curves.append(
-                Curve([x0, x0 + tangent * k[0], *(row[i] for row in inner), x1 - tangent * k[-1], x1])
-            )
-        ratios, span = [w / self.error[0] for w in self.error], _SPAN / self.error[0]
-        errors = [[weighted(ratios, k) for k in in_sections(slopes)]]
-        errors += [[span * defect for defect in defects(step, curves, theta)] for theta in self.checks]
-        return Attempt(frame, curves, errors, self.error[0] * h)
+        ratios, embedded = [w / self.error[0] for w in self.error], {}
+        for state in step.run.bus.each(step.states):
+            x0, x1, k = state.now(), frame[state.node], [stage[state.node] for stage in slopes]
+            middle = (point(state) for point in inner)
+            step.curves[state.node] = Curve([x0, x0 + tangent * k[0], *middle, x1 - tangent * k[-1], x1])
+            embedded[state.node] = weighted(ratios, k)
+        checks = [defects(step, theta, _SPAN / self.error[0]) for theta in self.checks]
+        return Attempt(frame, [embedded, *checks], self.error[0] * h)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from lfcdyn.solver.curves import Curve
-from lfcdyn.solver.lanes import Lanes, spread, weighted, where
+from lfcdyn.solver.lanes import Lanes, Number, spread, weighted, where
 from lfcdyn.solver.methods.base import Attempt, defects
 from lfcdyn.solver.methods.sparse import Factors, Matrix
 from lfcdyn.solver.model import Shape
@@ -56,17 +56,18 @@ class Rosenbrock:
         ]
         for theta, a, c, d in zip(self.nodes, self.stages, self.couplings, self.drifts[1:], strict=True):
             point = [x + weighted(a, k) for x, k in zip(start, ks, strict=True)]
-            forces = zip(step.slopes(step.evaluate(theta, point)), ks, drift, strict=True)
+            forces = zip(_slopes(step, _at(step, theta, point)), ks, drift, strict=True)
             solved = factors.solve(
                 [weighted([1, 1, d], [f, weighted(c, k) * per_h, g]) for f, k, g in forces]
             )
             ks = [[*k, new] for k, new in zip(ks, solved, strict=True)]
 
         end = [x + k[-1] for x, k in zip(point, ks, strict=True)]
-        curves = [self._curve(*each) for each in zip(start, end, ks, strict=True)]
+        nodes = [state.node for state in step.states]
+        step.curves |= {node: self._curve(*each) for node, *each in zip(nodes, start, end, ks, strict=True)}
         # A stiff state is right at the end of any step, however long, but its curve need not be.
-        errors = [[k[-1] for k in ks], *(factors.solve(defects(step, curves, at)) for at in _CHECKS)]
-        return Attempt(step.evaluate(1.0, end), curves, errors)
+        errors = [[k[-1] for k in ks], *(factors.solve(_listed(step, defects(step, at))) for at in _CHECKS)]
+        return Attempt(_at(step, 1.0, end), [dict(zip(nodes, each, strict=True)) for each in errors])
 
     def _curve(self, start: Lanes, end: Lanes, k: Sequence[Lanes]) -> Curve:
         first, second = (weighted(row, k) for row in self.bulges)
@@ -74,6 +75,18 @@ class Rosenbrock:
         return Curve(
             [start, start + (change + first) * (1 / 3), end - (change - first - second) * (1 / 3), end]
         )
+
+
+def _at(step: Step, theta: Number, point: Sequence[Lanes]) -> Frame:
+    return step.evaluate(theta, dict(zip(step.states, point, strict=True)).__getitem__)
+
+
+def _slopes(step: Step, frame: Frame) -> list[Lanes]:
+    return _listed(step, step.slopes(frame))
+
+
+def _listed(step: Step, values: Mapping[int, Lanes]) -> list[Lanes]:
+    return [values[state.node] for state in step.run.bus.each(step.states)]
 
 
 def _linearised(step: Step, start: Sequence[Lanes], slopes: Sequence[Lanes]) -> tuple[Matrix, list[Lanes]]:
@@ -84,12 +97,12 @@ def _linearised(step: Step, start: Sequence[Lanes], slopes: Sequence[Lanes]) -> 
     model, states = step.run.model, step.states
     varying = (e for e in step.run.elements.values() if model.shape(e.node) > Shape.HELD)
     if all(isinstance(element, State) for element in varying):
-        return _jacobian(step, step.evaluate(0.0, start)), [spread(0.0)] * len(states)
+        return _jacobian(step, _at(step, 0.0, start)), [spread(0.0)] * len(states)
     moves = [_NUDGE * step.length * slope for slope in slopes]
-    nudged = step.evaluate(_NUDGE, [x + move for x, move in zip(start, moves, strict=True)])
+    nudged = _at(step, _NUDGE, [x + move for x, move in zip(start, moves, strict=True)])
     jacobian = _jacobian(step, nudged)
     changes = [
-        a - b for a, b in zip(step.slopes(nudged), step.slopes(step.evaluate(0.0, start)), strict=True)
+        a - b for a, b in zip(_slopes(step, nudged), _slopes(step, _at(step, 0.0, start)), strict=True)
     ]
     for (i, j), entry in jacobian.items():
         changes[i] -= entry * (nudged[states[j].node] - start[j])
@@ -101,7 +114,7 @@ def _jacobian(step: Step, frame: Frame) -> Matrix:
     model, position = step.run.model, {state.node: i for i, state in enumerate(step.states)}
     if model.surfaces:
         return _by_differences(step, frame)
-    model.derivatives(frame.values)
+    step.run.fill_in(model.derivatives, frame.values, None)
     free = [state.allowed(frame[state.slope]).equals(frame[state.slope]) for state in step.states]
     # An infinite entry, as of a root at zero, is left out: the step is then explicit in it.
     return {
@@ -114,11 +127,11 @@ def _jacobian(step: Step, frame: Frame) -> Matrix:
 
 def _by_differences(step: Step, frame: Frame) -> Matrix:
     """The Jacobian of a sliding motion, which has no formula."""
-    point, slopes, matrix = [frame[state.node] for state in step.states], step.slopes(frame), {}
+    point, slopes, matrix = [frame[state.node] for state in step.states], _slopes(step, frame), {}
     for j, state in enumerate(step.states):
         size = abs(point[j]) + 1 / (step.run.settings.rtol * step.run.scales[state.node].weight())
         moved = [*point[:j], point[j] + _DIFFERENCE * size, *point[j + 1 :]]
-        for i, slope in enumerate(step.slopes(step.evaluate(frame.theta, moved))):
+        for i, slope in enumerate(_slopes(step, _at(step, frame.theta, moved))):
             entry = (slope - slopes[i]) / (moved[j] - point[j])
             matrix[i, j] = where(abs(entry) < math.inf, entry, 0.0)
     return matrix

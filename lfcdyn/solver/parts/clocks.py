@@ -90,6 +90,8 @@ class Sampler(_Ticking):
 class DiscreteState(_Ticking):
     """At each tick it takes the value that its input had at the tick before."""
 
+    looks_back = True
+
     initial: int
 
     def prepare(self, run: Run) -> None:

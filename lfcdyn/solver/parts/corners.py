@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from lfcdyn.solver.curves import Curve
-from lfcdyn.solver.emitter import in_sections
 from lfcdyn.solver.lanes import (
     Cell,
     Lanes,
@@ -32,6 +31,8 @@ _DIVISOR_CHANGE = 4.0  # times its least value, in one step
 
 @dataclass(eq=False)
 class _OfArgument(Part):
+    per_unit = True
+
     input: int
 
     def sketched(self) -> Sequence[int]:
@@ -83,31 +84,53 @@ def _first_corner(mask: Lanes, least: Lanes, noise: Lanes, doubt: Lanes, *points
 
 
 @dataclass(eq=False)
+class LoopLimit(Part):
+    """A limit within a feedback loop. `LoopCorners` watches them all."""
+
+    per_unit = True
+
+    input: int
+    level: int
+
+
+@dataclass(eq=False)
 class LoopCorners(Part):
-    """The limits within feedback loops, each as its input and its level. A step may pass only one of them.
+    """A step may pass only one `LoopLimit`.
 
     The error control sees a single corner, and the loop keeps the inputs smooth. So it is enough to compare
     the two ends of the step, which costs a sweep far less than landing on every corner.
     """
 
-    corners: Sequence[tuple[int, int]]
-
     def locate(self, step: Step, accurate: Lanes) -> None:
-        once = twice = spread(False)
-        for node, level in in_sections(self.corners, 100):
-            passed = (step.start[node] > step.start[level]) ^ (step.end[node] > step.end[level])
-            once, twice = once | passed, twice | (once & passed)
-        with when(accurate & twice):
-            first, last = spread(math.inf), spread(-math.inf)
-            for node, level in in_sections(self.corners, 100):
-                before, after = step.start[node] - step.start[level], step.end[node] - step.end[level]
-                noise = 1e3 * _ROUNDING * (1 + abs(step.start[level]))
+        limits, start, end = step.run.parts_of(LoopLimit), step.start, step.end
+        once, twice = Cell(False), Cell(False)
+        for limit in step.run.bus.each(limits, 100):
+            passed = (start[limit.input] > start[limit.level]) ^ (end[limit.input] > end[limit.level])
+            twice.set(twice() | (once() & passed))
+            once.set(once() | passed)
+        with when(accurate & twice()):
+            first, last = Cell(math.inf), Cell(-math.inf)
+            for limit in step.run.bus.each(limits, 100):
+                before, after = (frame[limit.input] - frame[limit.level] for frame in (start, end))
+                noise = 1e3 * _ROUNDING * (1 + abs(start[limit.level]))
                 passed = (minimum(before, after) < -noise) & (maximum(before, after) > noise)
                 theta = before / (before - after)
-                first = where(passed, minimum(first, theta), first)
-                last = where(passed, maximum(last, theta), last)
-            apart = (last - first) * step.length > step.resolution
-            step.stop_at(0.5 * (first + last), accurate & twice & apart)
+                first.set(minimum(first(), theta), where=passed)
+                last.set(maximum(last(), theta), where=passed)
+            apart = (last() - first()) * step.length > step.resolution
+            step.stop_at(0.5 * (first() + last()), accurate & twice() & apart)
+
+
+@dataclass(eq=False)
+class Watch(Part):
+    """Keeps a value accurate although no other part reads its curve."""
+
+    per_unit = True
+
+    input: int
+
+    def watched(self) -> Sequence[int]:
+        return [self.input]
 
 
 @dataclass(eq=False)
@@ -135,6 +158,8 @@ class Divisor(_OfArgument):
 @dataclass(eq=False)
 class Tie(Part):
     """Notes how near a sampled value comes to zero, or to a `whole` number, where a formula jumps."""
+
+    per_unit = True
 
     input: int
     whole: bool

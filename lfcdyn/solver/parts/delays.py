@@ -61,6 +61,7 @@ class LoopDelay(Element):
 
     ring_fields = Queue.FIELDS + History.FIELDS
     exact_stops = False
+    looks_back, per_unit = True, False  # its value at rest is solved together with those of the others
 
     def at_rest(self, run: Run, frame: Frame) -> Lanes:
         return self.now()
@@ -182,6 +183,8 @@ class Delay(LoopDelay):
     Where it is shorter than the step, it reads a straight line from the start of the step to its
     input now, and counts the difference from the input's true curve as an error.
     """
+
+    looks_back, per_unit = False, True
 
     def at_rest(self, run: Run, frame: Frame) -> Lanes:
         self.now.set(frame[self.input])

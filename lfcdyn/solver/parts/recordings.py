@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lfcdyn.solver.lanes import FLOAT, INT, Cell, Lanes, loop, minimum, when, where
-from lfcdyn.solver.model import Element
+from lfcdyn.solver.model import Element, option
 from lfcdyn.solver.run import Frame, Run, snap
 
 FACTS = ("count", "ticks_per_second", "offset", "spacing", "max_gap")
@@ -19,7 +19,7 @@ class Recording(Element):
     A `measured` series has ticks and gaps, and is zero at rest.
     """
 
-    number: int
+    number: int = option()
     hold: bool
     measured: bool
     delay: int

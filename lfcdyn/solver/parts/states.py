@@ -12,6 +12,8 @@ from lfcdyn.solver.step import Step
 
 @dataclass(eq=False)
 class State(Element):
+    looks_back = True
+
     slope: int
     initial: int
 

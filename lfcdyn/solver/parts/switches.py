@@ -11,7 +11,7 @@ from lfcdyn.solver.contract import NEAR, Status
 from lfcdyn.solver.curves import Curve
 from lfcdyn.solver.graph import Graph
 from lfcdyn.solver.lanes import Cell, Lanes, intrinsic, maximum, minimum, spread, when, where
-from lfcdyn.solver.model import Element
+from lfcdyn.solver.model import Element, option
 from lfcdyn.solver.parts.clocks import DiscreteState, Sampler
 from lfcdyn.solver.parts.delays import LoopDelay
 from lfcdyn.solver.parts.states import State
@@ -192,7 +192,7 @@ class Threshold(Switch):
 
     input: int
     threshold: int
-    sign: int
+    sign: int = option()
 
     def decision(self, run: Run, frame: Frame) -> Lanes:
         return where(self.sign * (frame[self.input] - run[self.threshold]) > 0, 1.0, 0.0)
@@ -311,6 +311,7 @@ def classify(graph: Graph) -> None:
     def acts_at_once(element: Element) -> bool:
         return type(element) is not LoopDelay and not isinstance(element, Sampler | DiscreteState | Switch)
 
+    feeds = graph.feeding([switch.node for switch in switches], acts_at_once)
     for switch in switches:
         switch.lasting = switch.node in lasting
-        switch.in_loop = switch.node in graph.upstream(switch.inputs(), acts_at_once)
+        switch.in_loop = any(feeds(switch.node, node) for node in switch.inputs())

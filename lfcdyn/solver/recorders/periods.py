@@ -32,7 +32,7 @@ class Periods(Part):
         return Timetable.BUFFERS
 
     def prepare(self, run: Run) -> None:
-        self._table = Timetable(run, len(COLUMNS) + len(self.integrands) + len(self.levels))
+        self._table = Timetable(run)
         self._empty = [*_EMPTY.values(), *[0.0] * len(self.integrands)]
         self._cells = [Cell(value) for value in self._empty]
 
@@ -42,9 +42,8 @@ class Periods(Part):
     def after_jump(self, run: Run, frame: Frame, due: Lanes) -> None:
         over = due & run.reached(self._table.time())
         with when(over):
-            self._table.write(
-                [*(cell() for cell in self._cells), *(frame[node] for node in self.levels)], over
-            )
+            values = [*(cell() for cell in self._cells), *(frame[node] for node in self.levels)]
+            self._table.write(enumerate(values), over)
             for cell, value in zip(self._cells, self._empty, strict=True):
                 cell.set(value, where=over)
 

@@ -1,12 +1,11 @@
 """Signals at the caller's output times."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from lfcdyn.solver.emitter import in_sections
 from lfcdyn.solver.lanes import INT, Cell, Lanes, fraction, lane_numbers, loop, minimum, where
-from lfcdyn.solver.model import Part
+from lfcdyn.solver.model import Part, entry
 from lfcdyn.solver.run import Frame, Run, snap
 from lfcdyn.solver.step import Step
 
@@ -19,19 +18,31 @@ class Timetable:
 
     BUFFERS = ("times", "output")
 
-    def __init__(self, run: Run, columns: int) -> None:
+    def __init__(self, run: Run) -> None:
         self._times, self._output = (run.buffers[name] for name in self.BUFFERS)
         self._count = run.settings.outputs.converted("fptosi", INT)
         self._row = Cell(0, INT)
-        self._first = (lane_numbers() + run.first) * self._count * columns
+        self._first = (lane_numbers() + run.first) * self._count * run.settings.columns.converted("fptosi", INT)
         self.time = Cell(self._times.item(0))
 
-    def write(self, values: Sequence[Lanes], mask: Lanes) -> None:
-        for column, value in in_sections(enumerate(values), 100):
-            self._output.scatter(self._first + self._count * column + self._row(), value, mask)
+    def write(self, values: Iterable[tuple[Lanes | int, Lanes]], mask: Lanes) -> None:
+        """`values` has each column with its value."""
+        start = self._first + self._row()
+        for column, value in values:
+            self._output.scatter(start + self._count * column, value, mask)
         self._row.set(self._row() + 1, where=mask)
         following = self._times.gather(minimum(self._row(), self._count - 1))
         self.time.set(where(self._row() < self._count, following, math.inf))
+
+
+@dataclass(eq=False)
+class Kept(Part):
+    """A signal that the `Trajectory` writes to a `column` of its output."""
+
+    per_unit = True
+
+    input: int
+    column: int = entry()
 
 
 @dataclass(eq=False)
@@ -41,26 +52,29 @@ class Trajectory(Part):
     Steps do not land on output times, so no result depends on them. At a jump, the later value counts.
     """
 
-    signals: Sequence[int]
-
     def buffers(self) -> Sequence[str]:
         return Timetable.BUFFERS
 
     def prepare(self, run: Run) -> None:
-        self._table = Timetable(run, len(self.signals))
+        self._table = Timetable(run)
 
     def record(self, step: Step, accepted: Lanes) -> None:
         with loop() as go_on:
             inside = accepted & (self._table.time() < step.until - snap(step.until))
             go_on(inside)
             frame = step.probe(fraction((self._table.time() - step.time) / step.length))
-            self._table.write([frame[node] for node in self.signals], inside)
+            self._table.write(_kept(step.run, frame), inside)
 
     def finish(self, run: Run, frame: Frame) -> Sequence[Lanes]:
+        """If the run ended early, the row after its end holds its last values."""
+        left = Cell(self._table.time() < math.inf)
         with loop() as go_on:
-            left = self._table.time() <= run.time() + 2 * snap(run.time())
-            go_on(left)
-            self._table.write([frame[node] for node in self.signals], left)
-        # If the run ended early, the next row holds its last values.
-        self._table.write([frame[node] for node in self.signals], self._table.time() < math.inf)
+            go_on(left())
+            reached = self._table.time() <= run.time() + 2 * snap(run.time())
+            self._table.write(_kept(run, frame), left())
+            left.set(left() & reached & (self._table.time() < math.inf))
         return ()
+
+
+def _kept(run: Run, frame: Frame) -> Iterator[tuple[Lanes, Lanes]]:
+    return ((run.bus.entry(kept.column), frame[kept.input]) for kept in run.bus.each(run.parts_of(Kept), 100))

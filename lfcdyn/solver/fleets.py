@@ -1,0 +1,195 @@
+"""Turns each fleet of like units into one piece of code, and a table with a row for each unit.
+
+The code has one column where the model has a value in every unit. `bus` says how a kernel reads the table.
+"""
+
+from __future__ import annotations
+
+import itertools
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+
+from lfcdyn.solver.lowering import Lowering
+from lfcdyn.solver.model import Part, Shape, is_large
+from lfcdyn.solver.source import Contents, Lines
+from lfcdyn.solver.units import NUMBER, VALUE, Census, Item, Unit
+
+_LEAST_SAVING = 12  # values and parts: a loop that saves fewer costs more than it saves
+
+
+def contents_of(lowering: Lowering) -> Contents:
+    """With loops, if the model is large and has like units. A kernel that slides or is stiff has none."""
+    if is_large(lowering.parts) and not lowering.surfaces and not lowering.is_stiff:
+        census = Census(lowering)
+        kinds = census.fleets()
+        while any(map(_is_worth_a_loop, kinds)):
+            loops = _Loops(lowering, census, kinds)
+            try:
+                return loops.contents()
+            except CycleError as error:
+                kinds = loops.without_cycle(error.args[1])
+    return lowering.contents()
+
+
+def _is_worth_a_loop(units: Sequence[Unit]) -> bool:
+    return (len(units) - 1) * len(units[0]) >= _LEAST_SAVING
+
+
+@dataclass
+class _Column:
+    """One value of each unit of a fleet, or one integer in the row of each.
+
+    Attributes:
+        entries: For each unit, the number of its value in the whole model, or the integer.
+        reads: The columns that its formula reads.
+        receives: The values of the whole model that it takes from the bus.
+    """
+
+    fleet: int
+    shape: Shape
+    entries: Sequence[int]
+    text: str | None = None
+    reads: Sequence[int] = ()
+    receives: Sequence[int] = field(default=(), repr=False)
+
+
+class _Loops:
+    def __init__(self, lowering: Lowering, census: Census, kinds: Sequence[list[Unit]]) -> None:
+        self._lowering, self._census = lowering, census
+        self._singles = [units for units in kinds if not _is_worth_a_loop(units)]
+        single = sorted((item for units in self._singles for unit in units for item in unit), key=_number)
+        self._fleets = [[single], *filter(_is_worth_a_loop, kinds)]
+        self._columns: list[_Column] = []
+        self._column_of: dict[int, int] = {}
+        self._copies: dict[tuple[int, tuple[int, ...]], int] = {}
+        self._starts: list[int] = []
+        self._parts: list[Part] = []
+        self._table = [0, 0] * len(self._fleets)
+        for fleet, units in enumerate(self._fleets):
+            self._add_fleet(fleet, units)
+
+    def contents(self) -> Contents:
+        return Contents(
+            shapes=[column.shape for column in self._columns],
+            parts=self._parts,
+            constants=self._formulas(constant=True),
+            equations=self._formulas(constant=False),
+            fleets=self._starts,
+            table=self._table,
+        )
+
+    def without_cycle(self, cycle: Sequence[int]) -> list[list[Unit]]:
+        """The kinds, split where one unit waits for another of its fleet, as in a chain of gains."""
+        depths: dict[int, int] = {}
+        for item in self._census.items:
+            depths[item.number] = 1 + max((depths[node] for node in item.needs), default=0)
+        kinds: dict[tuple[int, ...], list[Unit]] = {}
+        for fleet, units in list(enumerate(self._fleets))[1:]:
+            columns = [self._columns[k] for k in cycle if self._columns[k].fleet == fleet]
+            for k, unit in enumerate(units):
+                kinds.setdefault((fleet, *(depths[column.entries[k]] for column in columns)), []).append(unit)
+        return [*self._singles, *kinds.values()]
+
+    def _add_fleet(self, fleet: int, units: Sequence[Unit]) -> None:
+        self._starts.append(len(self._columns))
+        alike, values = list(zip(*units, strict=True)), len(self._lowering.shapes)
+        for items in alike:
+            if items[0].number < values:
+                numbers = list(map(_number, items))
+                self._column_of |= dict.fromkeys(numbers, self._add(fleet, self._lowering.shapes[numbers[0]], numbers))
+        own = set(map(_number, units[0]))
+        for items in alike:
+            self._write(fleet, items, own)
+        self._table[2 * fleet : 2 * fleet + 2] = len(units), len(self._table)
+        columns = (column.entries for column in self._columns[self._starts[-1] :])
+        self._table += [entry for row in zip(*columns, strict=True) for entry in row]
+
+    def _add(self, fleet: int, shape: Shape, entries: Sequence[int]) -> int:
+        self._columns.append(_Column(fleet, shape, entries))
+        return len(self._columns) - 1
+
+    def _write(self, fleet: int, items: Sequence[Item], own: set[int]) -> None:
+        """Write the formula or the part that the `items` of a fleet's units share."""
+        first, k = items[0], self._column_of.get(items[0].number)
+        sources = zip(*(item.operands for item in items), strict=True)
+        operands = [self._operand(fleet, nodes, own) for nodes in sources]
+        if first.part is not None:
+            entries = zip(*(item.part.entries() for item in items if item.part), strict=True)
+            places = [self._add(fleet, Shape.CONSTANT, integers) for integers in entries]
+            self._parts.append(first.part.renumbered(k, operands, places))
+        if k is None:
+            return
+        column = self._columns[k]
+        column.reads = operands if first.needs else ()
+        if first.part is not None:
+            column.text = f"element({k})"
+        elif first.number < len(self._lowering.parameters):
+            column.text = f"parameter({k})"
+        elif first.terms:
+            column.text, column.receives = self._total(fleet, items), [n for item in items for n in item.terms]
+        else:
+            names = iter(operands)
+            column.text = VALUE.sub(lambda _: f"v[{next(names)}]", self._formula(fleet, column.entries))
+
+    def _operand(self, fleet: int, nodes: tuple[int, ...], own: set[int]) -> int:
+        """The column in which each unit finds its one of the `nodes`."""
+        known = self._column_of.get(nodes[0])
+        if known is not None and (nodes[0] in own or (len(set(nodes)) == 1 and not self._columns[known].fleet)):
+            return known
+        if (fleet, nodes) not in self._copies:
+            self._copies[fleet, nodes] = k = self._add(fleet, self._lowering.shapes[nodes[0]], nodes)
+            if nodes[0] in self._census.literals:
+                self._columns[k].text = self._formula(fleet, nodes)
+            else:
+                self._columns[k].text, self._columns[k].receives = f"bus.receive({k})", nodes
+        return self._copies[fleet, nodes]
+
+    def _formula(self, fleet: int, nodes: Sequence[int]) -> str:
+        """The text of the first node. A number that differs between the `nodes` is read from the table."""
+        texts, numbers = [self._lowering.texts[node] for node in nodes], []
+        for written in zip(*map(NUMBER.findall, texts), strict=True):
+            if len(set(written)) == 1:
+                numbers.append(written[0])
+            else:
+                bits = struct.unpack(f"{len(written)}q", struct.pack(f"{len(written)}d", *map(float, written)))
+                numbers.append(f"bus.number({self._add(fleet, Shape.CONSTANT, bits)})")
+        remaining = iter(numbers)
+        return NUMBER.sub(lambda _: next(remaining), texts[0])
+
+    def _total(self, fleet: int, items: Sequence[Item]) -> str:
+        starts, ends = [], []
+        for item in items:
+            starts.append(len(self._table))
+            self._table += item.terms
+            ends.append(len(self._table))
+        return f"bus.total({self._add(fleet, Shape.CONSTANT, starts)}, {self._add(fleet, Shape.CONSTANT, ends)})"
+
+    def _formulas(self, constant: bool) -> list[Lines]:
+        """The constants, or else the equations, in an order of evaluation.
+
+        Each fleet in turn does all that it can. What it sends arrives only when all its units have sent it.
+        """
+        columns = self._columns
+        senders = [sorted({self._column_of[node] for node in column.receives}) for column in columns]
+        sent = {k for each in senders for k in each}
+        chosen = {k for k, c in enumerate(columns) if c.text and (c.shape == Shape.CONSTANT) == constant}
+        needs = {k: [n for n in (*columns[k].reads, *senders[k]) if n in chosen] for k in sorted(chosen)}
+        waiting, done, turns = list(TopologicalSorter(needs).static_order()), set(), []
+        for fleet in itertools.cycle(range(len(self._fleets))):
+            if not waiting:
+                break
+            arrived, lines = set(done), []
+            for k in waiting:
+                received = arrived.issuperset(chosen.intersection(senders[k]))
+                if columns[k].fleet == fleet and received and done.issuperset(needs[k]):
+                    done.add(k)
+                    lines += [f"v[{k}] = {columns[k].text}", *[f"bus.send({k}, v[{k}])"] * (k in sent)]
+            waiting = [k for k in waiting if k not in done]
+            turns += [(fleet, lines)] if lines else []
+        return turns
+
+
+def _number(item: Item) -> int:
+    return item.number
