@@ -9,6 +9,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from lfcdyn.diagram.parameters import Spec, map_entries
+from lfcdyn.diagram.patterns import once_for_each_pattern, renamed, symbols_in
 from lfcdyn.diagram.primitives import Expr
 from lfcdyn.diagram.system import Condition, System
 from lfcdyn.errors import LfcdynError, unknown
@@ -117,15 +118,15 @@ def evaluate(expression: Expr, values: Mapping[str, Any]) -> Any:
 
 @functools.lru_cache(maxsize=4096)
 def _compiled(expression: Expr) -> tuple[list[str], Callable[..., Any]]:
-    symbols = sorted(expression.free_symbols, key=lambda symbol: symbol.name)
-    plain = {symbol: sp.Symbol(f"p{k}") for k, symbol in enumerate(symbols)}
-    return [symbol.name for symbol in symbols], _function(expression.xreplace(plain), tuple(plain.values()))
+    return [symbol.name for symbol in symbols_in(expression)], _function(expression)
 
 
-@functools.lru_cache(maxsize=1024)
-def _function(expression: Expr, symbols: tuple[Expr, ...]) -> Any:
+@once_for_each_pattern
+def _function(expression: Expr) -> Any:
+    """It takes the symbols in the order of their first appearance."""
+    plain = {symbol: sp.Symbol(f"p{symbol.name[1:]}") for symbol in symbols_in(expression)}
     own = {"Clip": np.clip, "Where": np.where, "Sensitivity": _sensitivity}
-    return sp.lambdify(symbols, expression, [own, vars(np), "numpy"])
+    return sp.lambdify(sorted(plain.values(), key=str), renamed(expression, plain), [own, vars(np), "numpy"])
 
 
 def _sensitivity(torn: int, *wires: Any) -> Any:

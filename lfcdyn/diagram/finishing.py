@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import sympy as sp
 
+from lfcdyn.diagram.patterns import symbols_in
 from lfcdyn.diagram.primitives import (
     TIME,
     Delayed,
@@ -24,7 +25,7 @@ from lfcdyn.errors import LfcdynError
 
 
 def finish(system: System, states: Mapping[State, Variable]) -> None:
-    """Give states their paths and primitives their own variables, and check every reference."""
+    """Give states their paths and primitives their own variables, in the equations of one block."""
     written, system.definitions = system.definitions, {}
     hoisted: dict[Expr, Variable] = {}
     # A latch that is a signal is read under that name, which its events then carry.
@@ -33,27 +34,31 @@ def finish(system: System, states: Mapping[State, Variable]) -> None:
         if latches and definition.args:
             definition = definition.func(*(argument.xreplace(latches) for argument in definition.args))
         definition = definition.xreplace(states)
-        _check_symbols(system, variable, definition)
         if isinstance(definition, Primitive):
             arguments = [_hoist(system, variable, argument, hoisted) for argument in definition.args]
             _add_primitive(system, variable, definition.func(*arguments))
         else:
             system.definitions[variable] = _hoist(system, variable, definition, hoisted)
+    system.sizes = {v: sp.sympify(x.size).xreplace(states) for x, v in states.items() if x.size is not None}
 
 
-def _check_symbols(system: System, variable: Variable, definition: Expr) -> None:
-    for symbol in sorted(definition.free_symbols - {TIME}, key=str):
-        if isinstance(symbol, Variable):
-            system.signal(symbol.name)
-        elif isinstance(symbol, State):
-            raise LfcdynError(
-                f'The state "{symbol.name}" in "{variable}" has no derivative. Add it to `derivatives`.'
-            )
-        elif symbol.name not in system.parameters:
-            raise LfcdynError(
-                f'"{variable}" uses the symbol {symbol}, which is no input, state or parameter.'
-                " Declare it with parameter(), or use TIME for the time."
-            )
+def check_symbols(system: System) -> None:
+    """Check every reference in the equations of a whole diagram."""
+    for variable, definition in system.definitions.items():
+        for symbol in symbols_in(definition):
+            if isinstance(symbol, Variable):
+                if symbol not in system.definitions and symbol != TIME:
+                    system.signal(symbol.name)
+            elif isinstance(symbol, State):
+                raise LfcdynError(
+                    f'The state "{symbol.name}" in "{owner(variable)}" has no derivative. Add it to'
+                    " `derivatives`."
+                )
+            elif symbol.name not in system.parameters:
+                raise LfcdynError(
+                    f'"{owner(variable)}" uses the symbol {symbol}, which is no input, state or parameter.'
+                    " Declare it with parameter(), or use TIME for the time."
+                )
 
 
 def _hoist(system: System, variable: Variable, expression: Expr, hoisted: dict[Expr, Variable]) -> Expr:

@@ -7,6 +7,7 @@ from itertools import groupby, pairwise
 import sympy as sp
 
 from lfcdyn.diagram.algebraic import solve_loop
+from lfcdyn.diagram.patterns import symbols_in
 from lfcdyn.diagram.primitives import TIME, Delayed, Expr, Integrated, Stepped, Variable
 from lfcdyn.diagram.system import System, owner
 
@@ -43,7 +44,8 @@ def _all_reads(system: System) -> Reads:
 def _reads(definition: Expr) -> list[Variable]:
     if isinstance(definition, Integrated | Stepped):
         return []
-    return sorted(definition.atoms(Variable) - {TIME}, key=lambda variable: variable.name)
+    read = (symbol for symbol in symbols_in(definition) if isinstance(symbol, Variable) and symbol != TIME)
+    return sorted(read, key=lambda variable: variable.name)
 
 
 def _coupled(variable: Variable, reads: Reads) -> list[Variable]:

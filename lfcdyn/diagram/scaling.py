@@ -6,10 +6,11 @@ So the solver integrates each such state divided by its size, and the state itse
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import sympy as sp
 
+from lfcdyn.diagram.patterns import renamed
 from lfcdyn.diagram.primitives import Expr, Integrated, State, Variable, where
 from lfcdyn.diagram.system import System
 
@@ -20,15 +21,14 @@ _PROBES = [10.0**k * complex(0.6, 0.8) for k in range(-6, 9)]  # off the axes, w
 _TOLERATED = 100.0  # a state space that is scaled no worse than this stays as it is
 
 
-def rescale(system: System, states: Mapping[State, Variable]) -> None:
-    """Put a scaled state in the place of each that has a `size`. In a size, a state stands for its size."""
-    sizes = {state: Variable(f"{v.name}#size") for state, v in states.items() if state.size is not None}
-    for state, size in sizes.items():
-        variable = states[state]
+def rescale(system: System) -> None:
+    """Put a scaled state in the place of each that has a size."""
+    sizes = {variable: Variable(f"{variable.name}#size") for variable in system.sizes}
+    for variable, size in sizes.items():
         slope, *at_zero_without_limits = system.definitions[variable].args
         scaled = system.scaled[variable] = Variable(f"{variable.name}#scaled")
         system.written[variable] = system.definitions[variable]
-        system.definitions[size] = sp.sympify(state.size).xreplace(sizes)
+        system.definitions[size] = renamed(system.sizes[variable], sizes)
         system.definitions[scaled] = Integrated(slope / size, *at_zero_without_limits)
         system.definitions[variable] = size * scaled
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -153,6 +153,12 @@ class Signal:
 
     def __repr__(self) -> str:
         return f"Signal({self._expression})"
+
+
+def total(signals: Sequence[Signal]) -> Signal:
+    """Their sum. Python's own `sum` takes a time that grows with the square of their number."""
+    diagram = signals[0]._diagram
+    return Signal(diagram, sp.Add(*(expression_of(signal, diagram) for signal in signals)))
 
 
 def name_of(signal: Signal | str) -> str:

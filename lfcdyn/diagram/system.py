@@ -54,6 +54,7 @@ class System:
         loop_delays: Delays that alone keep a loop from being algebraic, and so cannot be zero.
         solved_loops: The variables of linear algebraic loops. `definitions` holds the solution, which does
             not read them all. So a signal among them can be cut or perturbed only in `as_written`.
+        sizes: For a state that needs scaling, how large it is. In such a formula, a state stands for its size.
         scaled: For a state that is defined as its size times a scaled state, the latter.
         written: For each definition that was rewritten for the solver, the one that its block gave.
         derived: What analyses have worked out from this system, kept for as long as it lives.
@@ -73,6 +74,7 @@ class System:
     samples: list[Samples] = field(default_factory=list)
     loop_delays: set[Variable] = field(default_factory=set)
     solved_loops: set[Variable] = field(default_factory=set)
+    sizes: dict[Variable, Expr] = field(default_factory=dict)
     scaled: dict[Variable, Variable] = field(default_factory=dict)
     written: dict[Variable, Expr] = field(default_factory=dict)
     derived: dict[Any, Any] = field(default_factory=dict)
@@ -86,6 +88,25 @@ class System:
             choices = ", ".join(f'"{name}"' for name in self.groups[path][:8])
             raise LfcdynError(f'"{path}" does not have a single output. Pick a signal such as {choices}.')
         raise unknown("signal", path, self.signals)
+
+    def define(self, path: str, expression: Expr) -> Variable:
+        self._check_free(path)
+        variable = self.signals[path] = Variable(path)
+        self.definitions[variable] = sp.sympify(expression, strict=True)
+        return variable
+
+    def add(self, block: "System") -> None:
+        """Take in the equations of one block."""
+        for path in block.signals:
+            self._check_free(path)
+        for name in ("definitions", "signals", "groups", "units", "blocks", "parameters", "sizes"):
+            getattr(self, name).update(getattr(block, name))
+        for name in ("levels", "flows", "conditions"):
+            getattr(self, name).extend(getattr(block, name))
+
+    def _check_free(self, path: str) -> None:
+        if path in self.signals:
+            raise LfcdynError(f'Duplicate name: "{path}" is defined twice. Rename a state, part or signal.')
 
     def block_of(self, variable: Variable) -> str:
         """The path of the block that a variable lies in; or its own, if it names an expression."""

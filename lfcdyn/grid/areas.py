@@ -7,6 +7,7 @@ from lfcdyn.diagram import Block, Diagram, Signal
 from lfcdyn.diagram.block import input_names
 from lfcdyn.diagram.diagram import system_of
 from lfcdyn.diagram.parameters import positive
+from lfcdyn.diagram.signal import total
 from lfcdyn.errors import LfcdynError, unknown
 from lfcdyn.grid.codes import GridCode, grid_code
 from lfcdyn.grid.participation import Participation
@@ -70,7 +71,7 @@ def area(
             d.add("participation", Participation(tuple(shares), tuple(shares.values())), d["afrr"])
     powers += [_add_reserve(d, name, reserve, name in (shares or {})) for name, reserve in reserves.items()]
     lost = [d[name]["lost_inertia"] for name, source in losses.items() if isinstance(source, Trip)]
-    d.add("df", d.add("inertia", mass, sum(powers, -export), *([sum(lost)] if lost else [])))
+    d.add("df", d.add("inertia", mass, total([-export, *powers]), *([sum(lost)] if lost else [])))
     d.add("frequency", Frequency(nominal, None if code is None else grid_code(code, nominal)), df)
     d.output(df)
     _check_nominal(d, nominal)

@@ -11,8 +11,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 
+from lfcdyn.solver.graph import reached
 from lfcdyn.solver.lowering import Lowering
-from lfcdyn.solver.model import Part, Shape, is_large
+from lfcdyn.solver.model import Part, Shape, is_large, values_used
 from lfcdyn.solver.source import Contents, Lines
 from lfcdyn.solver.units import NUMBER, VALUE, Census, Item, Unit
 
@@ -71,11 +72,18 @@ class _Loops:
             self._add_fleet(fleet, units)
 
     def contents(self) -> Contents:
+        senders = [{self._column_of[node] for node in column.receives} for column in self._columns]
+        stepping, used = (
+            reached(values_used(self._parts, reporting), lambda k: [*self._columns[k].reads, *senders[k]])
+            for reporting in (False, True)
+        )
+        constants = {k for k in used if self._columns[k].shape == Shape.CONSTANT}
         return Contents(
             shapes=[column.shape for column in self._columns],
             parts=self._parts,
-            constants=self._formulas(constant=True),
-            equations=self._formulas(constant=False),
+            constants=self._in_order(constants, senders),
+            equations=self._in_order(stepping - constants, senders),
+            outputs=self._in_order(used - stepping - constants, senders),
             fleets=self._starts,
             table=self._table,
         )
@@ -166,26 +174,23 @@ class _Loops:
             ends.append(len(self._table))
         return f"bus.total({self._add(fleet, Shape.CONSTANT, starts)}, {self._add(fleet, Shape.CONSTANT, ends)})"
 
-    def _formulas(self, constant: bool) -> list[Lines]:
-        """The constants, or else the equations, in an order of evaluation.
+    def _in_order(self, chosen: set[int], senders: Sequence[set[int]]) -> list[Lines]:
+        """The lines of the `chosen` columns, and those that send what they receive.
 
         Each fleet in turn does all that it can. What it sends arrives only when all its units have sent it.
         """
-        columns = self._columns
-        senders = [sorted({self._column_of[node] for node in column.receives}) for column in columns]
-        sent = {k for each in senders for k in each}
-        chosen = {k for k, c in enumerate(columns) if c.text and (c.shape == Shape.CONSTANT) == constant}
-        needs = {k: [n for n in (*columns[k].reads, *senders[k]) if n in chosen] for k in sorted(chosen)}
-        waiting, done, turns = list(TopologicalSorter(needs).static_order()), set(), []
+        columns, sent = self._columns, {k for column in chosen for k in senders[column]}
+        needs = {k: {*columns[k].reads, *senders[k]} & chosen for k in sorted(chosen)}
+        waiting, done, turns = [*sorted(sent - chosen), *TopologicalSorter(needs).static_order()], set(), []
         for fleet in itertools.cycle(range(len(self._fleets))):
             if not waiting:
                 break
             arrived, lines = set(done), []
-            for k in waiting:
-                received = arrived.issuperset(chosen.intersection(senders[k]))
-                if columns[k].fleet == fleet and received and done.issuperset(needs[k]):
+            for k in (k for k in waiting if columns[k].fleet == fleet):
+                if k not in chosen or (senders[k] <= arrived and needs[k] <= done):
                     done.add(k)
-                    lines += [f"v[{k}] = {columns[k].text}", *[f"bus.send({k}, v[{k}])"] * (k in sent)]
+                    lines += [f"v[{k}] = {columns[k].text}"] * (k in chosen)
+                    lines += [f"bus.send({k}, v[{k}])"] * (k in sent)
             waiting = [k for k in waiting if k not in done]
             turns += [(fleet, lines)] if lines else []
         return turns

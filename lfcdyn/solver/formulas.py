@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.logic import boolalg
 
+from lfcdyn.diagram.patterns import leaves
 from lfcdyn.diagram.primitives import Clip, Expr, Normal, Primitive, Where
 from lfcdyn.errors import LfcdynError
 from lfcdyn.solver.model import Shape
@@ -41,6 +42,12 @@ def number(value: Expr) -> Code:
         return Code(repr(float(value)), Shape.CONSTANT)
     except TypeError:
         raise LfcdynError(f"The equations contain {value}, which is not a real number.") from None
+
+
+def _is_number(e: Expr) -> bool:
+    if e.is_Atom:
+        return isinstance(e, sp.Expr) and not e.is_Symbol
+    return isinstance(e, sp.Expr) and not any(leaf.is_Symbol for leaf in leaves(e)) and not e.has(Primitive)
 
 
 def joined(operator: str, operands: Sequence[Code]) -> Code:
@@ -80,7 +87,7 @@ class Printer:
         return self._printed[expression]
 
     def _print(self, expression: Expr) -> Code:
-        if isinstance(expression, sp.Expr) and not expression.free_symbols and not expression.has(Primitive):
+        if _is_number(expression):
             return number(expression)
         code = self._special(expression) or self._ordinary(expression)
         return self._name(code) if code.shape == Shape.CONSTANT else code

@@ -8,6 +8,16 @@ Passes = Callable[[Element], bool]
 """Whether a search goes on through an element, to its inputs."""
 
 
+def reached(starts: Iterable[int], following: Callable[[int], Iterable[int]]) -> set[int]:
+    """`starts`, and all that follows from them in any number of steps."""
+    found, waiting = set(), list(starts)
+    while waiting:
+        if (node := waiting.pop()) not in found:
+            found.add(node)
+            waiting += following(node)
+    return found
+
+
 class Graph:
     """`reads` has the values that each formula reads. An element knows its own inputs."""
 
@@ -17,13 +27,7 @@ class Graph:
 
     def upstream(self, nodes: Iterable[int], passes: Passes = lambda element: False) -> set[int]:
         """`nodes`, and every value that they depend on."""
-        found, waiting = set(), list(nodes)
-        while waiting:
-            node = waiting.pop()
-            if node not in found:
-                found.add(node)
-                waiting += self._inputs(node, passes)
-        return found
+        return reached(nodes, lambda node: self._inputs(node, passes))
 
     def feeding(self, sources: Iterable[int], passes: Passes) -> Callable[[int, int], bool]:
         """A test of whether one of the `sources` is upstream of a value, for many sources at once."""

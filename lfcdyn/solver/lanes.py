@@ -109,7 +109,14 @@ def shared(value: Number, element: Any = None) -> Lanes:
     if isinstance(value, Lanes):
         return value
     element = element or (BOOL if isinstance(value, bool) else FLOAT)
-    return Lanes(element(float(value) if element == FLOAT else int(value)))
+    return Lanes(_constant(element, repr(float(value)) if element == FLOAT else int(value), 1))
+
+
+@functools.lru_cache(maxsize=4096)
+def _constant(element: Any, number: str | int, width: int) -> Any:
+    """Kept, because llvmlite is slow to print one. A float comes as text, which tells 0.0 from -0.0."""
+    scalar = element(float(number) if element == FLOAT else number)
+    return scalar if width == 1 else ir.VectorType(element, width)([scalar] * width)
 
 
 def spread(value: Number, element: Any = None) -> Lanes:
@@ -118,9 +125,10 @@ def spread(value: Number, element: Any = None) -> Lanes:
     if target().width == 1 or value.is_vector:
         return value
     scalar, builder = value.value, target().builder
-    kind = wide(scalar.type)
     if isinstance(scalar, ir.Constant):
-        return Lanes(kind([scalar] * target().width))
+        number = repr(scalar.constant) if scalar.type == FLOAT else scalar.constant
+        return Lanes(_constant(scalar.type, number, target().width))
+    kind = wide(scalar.type)
     single = builder.insert_element(kind(ir.Undefined), scalar, _INDEX(0))
     return Lanes(builder.shuffle_vector(single, kind(ir.Undefined), wide(_INDEX)(None)))
 

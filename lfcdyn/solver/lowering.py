@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, cast
@@ -11,15 +10,16 @@ import sympy as sp
 
 from lfcdyn.diagram import primitives as p
 from lfcdyn.diagram.calculus import JUMPS, rewritten
+from lfcdyn.diagram.patterns import leaves, once_for_each_pattern, symbols_in
 from lfcdyn.diagram.primitives import TIME, Expr, Variable
 from lfcdyn.diagram.system import System, owner
 from lfcdyn.errors import LfcdynError
 from lfcdyn.solver.features import Nonlinearity, feature_parts
-from lfcdyn.solver.formulas import Code, Printer
-from lfcdyn.solver.graph import Graph
-from lfcdyn.solver.model import Element, Part, Shape
+from lfcdyn.solver.formulas import Code, Printer, select
+from lfcdyn.solver.graph import Graph, reached
+from lfcdyn.solver.model import Element, Part, Shape, values_used
 from lfcdyn.solver.parts import clocks, corners, delays, limiter, recordings, states, switches, table
-from lfcdyn.solver.source import Contents
+from lfcdyn.solver.source import Contents, Lines
 
 _FAR = 1e30  # stands in for an infinite threshold, whose curve would be NaN
 _VALUE = re.compile(r"v\[(\d+)\]")
@@ -50,9 +50,9 @@ class Lowering:
         self.parts: list[Part] = []
         self.nodes: dict[Expr, int] = {sp.Symbol(path): k for k, path in enumerate(self.parameters)}
         self._system, self._block = system, cast(str | None, None)
-        self._first_derivative: int | None = None
         self._names = dict(enumerate(self.parameters))
         self._watched: list[int] = []
+        self._unscaled = {scaled: variable for variable, scaled in system.scaled.items()}
         self._by_text = {f"v[{k}]": k for k in range(len(self.parameters))}
         self.surfaces = 0
         self.owners: dict[int, str] = {}
@@ -84,7 +84,7 @@ class Lowering:
                 self.nodes[expression] = self._primitive(expression)
             else:
                 self.nodes[expression] = node = self._store(self._print(expression))
-                if TIME in expression.free_symbols and self.shapes[node] == Shape.CURVED:
+                if self.shapes[node] == Shape.CURVED and TIME in leaves(expression):
                     self._watched.append(node)  # or steps would grow while a limit hides it from the states
         return self.nodes[expression]
 
@@ -93,8 +93,8 @@ class Lowering:
 
     def magnitude(self) -> float:
         """The largest number that is written in the equations."""
-        numbers = (abs(x) for e in self._system.definitions.values() for x in e.atoms(sp.Number))
-        return max([1.0, *(float(x) for x in numbers if x.is_finite)])
+        numbers = (x for e in self._system.definitions.values() for x in leaves(e) if x.is_Number)
+        return max([1.0, *(size for x in numbers if (size := abs(float(x))) < math.inf)])
 
     def complete(self) -> None:
         """Add the parts that depend on the whole model. Call this once the recorders are there."""
@@ -102,19 +102,36 @@ class Lowering:
         self.parts += map(corners.Watch, dict.fromkeys(self._watched))
         switches.classify(self.graph())
 
+    def used(self, reporting: bool = True) -> set[int]:
+        """The values that the parts need, as in `values_used`, and all that those are worked out from."""
+        return reached(values_used(self.parts, reporting), self.reads.__getitem__)
+
     def contents(self) -> Contents:
         """The module in which every value has a line of its own."""
-        groups: list[list[str]] = [[], [], []]
-        for node, (shape, text) in enumerate(zip(self.shapes, self.texts, strict=True)):
-            late = node >= (self._first_derivative or math.inf) and not text.startswith("element(")
-            groups[(shape > Shape.CONSTANT) * (1 + late)].append(f"v[{node}] = {text}")
-        constants, equations, derivatives = ([(0, lines)] for lines in groups)
-        sliding = self.surfaces, self.most_surfaces()
-        return Contents(self.shapes, self.parts, constants, equations, derivatives, self.jacobian, *sliding)
+        everything = set(range(len(self.shapes)))
+        # On a switching surface, a signal is the mean of its values on both sides, which only a step knows.
+        stepping = everything if self.surfaces else self.used(reporting=False)
+        derivatives = reached((node for *_, node in self.jacobian), self.reads.__getitem__)
+        outputs, constants = self.used(), {node for node in everything if self.shapes[node] == Shape.CONSTANT}
+
+        def lines(nodes: set[int]) -> list[Lines]:
+            return [(0, [f"v[{node}] = {self.texts[node]}" for node in sorted(nodes)])]
+
+        return Contents(
+            self.shapes,
+            self.parts,
+            constants=lines(constants & (stepping | outputs | derivatives)),
+            equations=lines(stepping - constants),
+            outputs=lines(outputs - stepping - constants),
+            derivatives=lines(derivatives - stepping - constants),
+            jacobian=self.jacobian,
+            surfaces=self.surfaces,
+            most_surfaces=self.most_surfaces(),
+        )
 
     @property
     def is_stiff(self) -> bool:
-        return self._first_derivative is not None
+        return bool(self.jacobian)
 
     def role(self, node: int) -> str:
         """What a parameter or a state is called within its block, by which like units are lined up."""
@@ -149,7 +166,6 @@ class Lowering:
 
     def derivative(self, expression: Expr) -> Expr:
         """A symbol for a value that only the Jacobian needs. Add these after everything else."""
-        self._first_derivative = self._first_derivative or len(self.shapes)
         if expression.is_Atom:
             return expression
         node = self._at_instants(expression)
@@ -211,24 +227,26 @@ class Lowering:
         node, (u, *settings) = self.nodes[variable], e.args
         if isinstance(e, p.Delayed):
             return delays.LoopDelay(node, self.node(u), self.node(settings[0]))
-        initial = self.node(self._initial(variable, settings[0]))
+        initial = self._initial(variable, settings[0])
         if isinstance(e, p.Stepped):
             return clocks.DiscreteState(node, self._at_instants(u), self.node(settings[1]), initial)
         if settings[1:] == [-sp.oo, sp.oo]:
             return states.State(node, self.node(u), initial)
         return states.LimitedState(node, self.node(u), initial, *map(self.node, settings[1:]))
 
-    def _initial(self, state: Variable, default: Expr) -> Expr:
+    def _initial(self, state: Variable, default: Expr) -> int:
         """A start is NaN unless the user sets it. That of a scaled state may also be given unscaled."""
-        sizes = {v: self._system.definitions[v] / state for v, x in self._system.scaled.items() if x == state}
-        for variable, size in {**sizes, state: 1}.items():
-            chosen = sp.Symbol(start_of(variable))
-            default = p.where(chosen >= -sys.float_info.max, chosen / size, default)
-        return default
+        start, unscaled = self._print(default), self._unscaled.get(state)
+        for variable in [state] if unscaled is None else [unscaled, state]:
+            given = sp.Symbol(start_of(variable))
+            value = given if variable == state else given * state / self._system.definitions[variable]
+            is_set = Code(f"v[{self.nodes[given]}].equals(v[{self.nodes[given]}])", Shape.CONSTANT)
+            start = select(is_set, self._print(value), start)
+        return self._store(start)
 
     def _at_instants(self, e: Expr) -> int:
         """A value that is read at single instants, so that its discontinuities need no events."""
-        return self._store(self._print_sampled(rewritten(e, JUMPS)))
+        return self._store(self._print_sampled(rewritten(e, JUMPS) if e.has(*JUMPS) else e))
 
     def _recording(self, e: Expr) -> Expr | None:
         """The recording that `e` is, or is a name for."""
@@ -279,27 +297,45 @@ class Lowering:
         return self._symbol(e)
 
     def _varies(self, e: Expr) -> bool:
-        symbols = sorted(e.free_symbols, key=lambda symbol: symbol.name)
+        symbols = sorted(symbols_in(e), key=lambda symbol: symbol.name)
         return any(s == TIME or self.shapes[self.node(s)] > Shape.HELD for s in symbols)
 
     def _comparison(self, e: Expr) -> Code:
         if isinstance(e, sp.Eq | sp.Ne):
             above, below = self._print(e.lhs > e.rhs), self._print(e.lhs < e.rhs)
             return Code(f"({'~' * isinstance(e, sp.Eq)}({above.text} | {below.text}))", Shape.HELD)
-        excess = e.gts - e.lts
-        rate = excess.coeff(TIME)
-        if rate.is_Number and rate != 0 and not self._varies(instant := TIME - excess / rate):
-            node, holds = self._element(clocks.Alarm, Shape.HELD, self.node(instant)), rate > 0
+        instant, holds = _as_alarm(e)
+        if instant is not None and not self._varies(instant):
+            node = self._element(clocks.Alarm, Shape.HELD, self.node(instant))
         else:
-            holds = e.rel_op in "<>"  # a ≥ b is the opposite of b > a
-            fixed, varying = _split(excess if holds else -excess)
-            sign = -1 if varying.could_extract_minus_sign() else 1  # both edges of a band share a curve
-            u, level = self.node(sign * varying), self.node(-sign * fixed)
-            node = self._element(switches.Threshold, Shape.HELD, u, level, sign)
+            u, level, sign, holds = _as_threshold(e)
+            node = self._element(switches.Threshold, Shape.HELD, self.node(u), self.node(level), sign)
         return Code(f"(v[{node}] {'>' if holds else '<'} 0.5)", Shape.HELD)
 
     def _guard(self, excess: Expr) -> int:
-        return self.node(sp.Add(*_split(excess)))
+        return self.node(_within_reach(excess))
+
+
+@once_for_each_pattern
+def _as_alarm(comparison: Expr) -> tuple[Expr | None, bool]:
+    """The instant at which a comparison of the time changes, and whether it holds from then on."""
+    excess = comparison.gts - comparison.lts
+    rate = excess.coeff(TIME)
+    return (TIME - excess / rate, bool(rate > 0)) if rate.is_Number and rate != 0 else (None, False)
+
+
+@once_for_each_pattern
+def _as_threshold(comparison: Expr) -> tuple[Expr, Expr, int, bool]:
+    """The input, level and sign of a `Threshold`, and whether the comparison holds while that is on."""
+    excess, holds = comparison.gts - comparison.lts, comparison.rel_op in "<>"  # a ≥ b is not b > a
+    fixed, varying = _split(excess if holds else -excess)
+    sign = -1 if varying.could_extract_minus_sign() else 1  # both edges of a band share a curve
+    return sign * varying, -sign * fixed, sign, holds
+
+
+@once_for_each_pattern
+def _within_reach(excess: Expr) -> Expr:
+    return sp.Add(*_split(excess))
 
 
 def _split(excess: Expr) -> tuple[Expr, Expr]:

@@ -59,6 +59,9 @@ class Part:
     per_unit: ClassVar[bool] = False
     """Whether it can be repeated for each unit of a fleet."""
 
+    only_reports: ClassVar[bool] = False
+    """Whether it reads its operands only where `Run.with_outputs` has worked them out."""
+
     looks_back: ClassVar[bool] = False
     """Whether its value is known before those of its operands, as a state's is."""
 
@@ -175,6 +178,13 @@ class Element(Part):
         return spread(False)
 
 
+def values_used(parts: Iterable[Part], reporting: bool = True) -> list[int]:
+    """Those that the parts give or read; without `reporting`, only those that a step needs."""
+    chosen = [part for part in parts if reporting or not part.only_reports]
+    nodes = [part.node for part in chosen if isinstance(part, Element)]
+    return nodes + [node for part in chosen for node in part.operands()]
+
+
 def is_large(parts: Sequence[Part]) -> bool:
     """Whether a kernel with these parts is too large to compile in one piece."""
     return sum(isinstance(part, Element) for part in parts) > _MOST_ELEMENTS_IN_ONE_PIECE
@@ -190,6 +200,7 @@ class Model:
         fleets: The number of the first value of each fleet. It is empty if the model has no loops.
         constants: In turn, they fill in the parameters and what follows from them.
         equations: In turn, they fill in what varies, asking for each element's value in its turn.
+        outputs: They fill in the signals that a step does not need.
         derivatives: They fill in what the Jacobian needs beyond that.
         jacobian: Each entry that can differ from zero: two states, and its value.
         surfaces: On how many switching surfaces the kernel can slide at once.
@@ -202,6 +213,7 @@ class Model:
     fleets: Sequence[int]
     constants: Formulas
     equations: Formulas
+    outputs: Formulas
     derivatives: Formulas
     parts: Sequence[Part]
     jacobian: Sequence[tuple[int, int, int]]

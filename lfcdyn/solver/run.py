@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from lfcdyn.solver.bus import Bus
@@ -112,6 +112,11 @@ class Run:
         frame = self.constant_frame(elapsed, theta, {} if states is None else states)
         self.fill_in(self.model.equations, frame.values, lambda node: value_of(self.elements[node], frame))
         return frame
+
+    def with_outputs(self, frame: Frame) -> Frame:
+        values = list(frame.values)
+        self.fill_in(self.model.outputs, values, None)
+        return replace(frame, values=values)
 
     def constant_frame(self, elapsed: Number, theta: Number, states: Mapping[int, Lanes]) -> Frame:
         """A frame in which only the constants are filled in."""

@@ -1,6 +1,8 @@
 """The three things that a kernel can record. A task gives the program for each scheme, compiled once."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+import gc
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import sympy as sp
@@ -101,13 +103,26 @@ def _task(
 
     def program(scheme: Scheme) -> Program:
         if scheme not in programs:
-            lowering = lower()
-            lowering.complete()
-            if scheme.surfaces:
-                lowering.let_slide(scheme.surfaces)
-            elif METHODS[scheme.method].implicit:
-                add_jacobian(lowering, system)
-            programs[scheme] = Program(lowering, scheme, lanes_for(lowering) if many else 1, columns)
+            with _without_collecting():
+                lowering = lower()
+                lowering.complete()
+                if scheme.surfaces:
+                    lowering.let_slide(scheme.surfaces)
+                elif METHODS[scheme.method].implicit:
+                    add_jacobian(lowering, system)
+                programs[scheme] = Program(lowering, scheme, lanes_for(lowering) if many else 1, columns)
         return programs[scheme]
 
     return program
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes many small objects and keeps them all. Searching them for garbage takes a fifth more."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -75,7 +75,7 @@ class Census:
     """
 
     def __init__(self, lowering: Lowering) -> None:
-        self._lowering, self._sets = lowering, _Sets()
+        self._lowering, self._sets, self._used = lowering, _Sets(), lowering.used()
         elements = {part.node: part for part in lowering.parts if isinstance(part, Element)}
         self.items = [self._value(node, elements.get(node)) for node in range(len(lowering.shapes))]
         others = (part for part in lowering.parts if not isinstance(part, Element))
@@ -119,7 +119,7 @@ class Census:
             elif item.part is not None and item.part.looks_back:
                 blocks[k] = self._lowering.blocks[k]
                 looking_back.append(k)
-            else:
+            elif k in self._used:
                 self._join_own(k, blocks)
         for k in looking_back:
             self._join_own(k, blocks)
@@ -135,9 +135,8 @@ class Census:
 
     def _sorted(self) -> list[list[Unit]]:
         members: dict[int, list[int]] = {}
-        read = {node for item in self.items for node in (*item.operands, *item.terms)}
         for k, item in enumerate(self.items):
-            if k not in self.literals and (k in read or item.part is not None):
+            if k not in self.literals and (k in self._used or item.part is not None):
                 members.setdefault(self._sets.find(k), []).append(k)
         kinds: dict[Hashable, list[Unit]] = {}
         for root, numbers in members.items():

@@ -39,7 +39,7 @@ class Timetable:
 class Kept(Part):
     """A signal that the `Trajectory` writes to a `column` of its output."""
 
-    per_unit = True
+    per_unit = only_reports = True
 
     input: int
     column: int = entry()
@@ -77,4 +77,5 @@ class Trajectory(Part):
 
 
 def _kept(run: Run, frame: Frame) -> Iterator[tuple[Lanes, Lanes]]:
+    frame = run.with_outputs(frame)
     return ((run.bus.entry(kept.column), frame[kept.input]) for kept in run.bus.each(run.parts_of(Kept), 100))
