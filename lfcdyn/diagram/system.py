@@ -54,7 +54,7 @@ class System:
         loop_delays: Delays that alone keep a loop from being algebraic, and so cannot be zero.
         solved_loops: The variables of linear algebraic loops. `definitions` holds the solution, which does
             not read them all. So a signal among them can be cut or perturbed only in `as_written`.
-        sizes: For a state that needs scaling, how large it is. In such a formula, a state stands for its size.
+        sizes: For a state that needs scaling, how large it is. In that formula, a state stands for its size.
         scaled: For a state that is defined as its size times a scaled state, the latter.
         written: For each definition that was rewritten for the solver, the one that its block gave.
         derived: What analyses have worked out from this system, kept for as long as it lives.

@@ -41,7 +41,7 @@ class _Layout:
 
 @dataclass(eq=False)
 class Fleet:
-    """`count` like units. Each has its `layout` in `memory`, and a row of `row_length` integers in `table`."""
+    """`count` like units. Each has its `layout` in `memory`, and `row_length` integers in `table`."""
 
     count: Any
     table: Any
@@ -107,7 +107,9 @@ class _Commons:
                 block.instructions.append(instruction)
                 if instruction in self.places:
                     builder.position_at_end(block)
-                    builder.store(instruction, home.pointer(builder, home.own_layout, self.places[instruction]))
+                    builder.store(
+                        instruction, home.pointer(builder, home.own_layout, self.places[instruction])
+                    )
             block.terminator = terminator
 
 
@@ -124,7 +126,10 @@ class Room:
             home = self._commons.sections[builder.function]
             self._layout, self._is_shared = home.own_layout, _FLAG(False)
             shared = home.pointer(builder, self._layout, 0)
-            self._pointer, self._place = builder.select(self._is_shared, shared, self._pointer), shared.indices[0]
+            self._pointer, self._place = (
+                builder.select(self._is_shared, shared, self._pointer),
+                shared.indices[0],
+            )
             if lasting:
                 self._share()
 

@@ -11,18 +11,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 
-from lfcdyn.solver.graph import reached
 from lfcdyn.solver.lowering import Lowering
-from lfcdyn.solver.model import Part, Shape, is_large, values_used
-from lfcdyn.solver.source import Contents, Lines
+from lfcdyn.solver.model import Part, Shape, is_large
+from lfcdyn.solver.source import Contents, Lines, grouped
 from lfcdyn.solver.units import NUMBER, VALUE, Census, Item, Unit
 
 _LEAST_SAVING = 12  # values and parts: a loop that saves fewer costs more than it saves
 
 
 def contents_of(lowering: Lowering) -> Contents:
-    """With loops, if the model is large and has like units. A kernel that slides or is stiff has none."""
-    if is_large(lowering.parts) and not lowering.surfaces and not lowering.is_stiff:
+    """With loops, if the model is large and has like units. A kernel that slides has none."""
+    if is_large(lowering.parts) and not lowering.surfaces:
         census = Census(lowering)
         kinds = census.fleets()
         while any(map(_is_worth_a_loop, kinds)):
@@ -73,20 +72,10 @@ class _Loops:
 
     def contents(self) -> Contents:
         senders = [{self._column_of[node] for node in column.receives} for column in self._columns]
-        stepping, used = (
-            reached(values_used(self._parts, reporting), lambda k: [*self._columns[k].reads, *senders[k]])
-            for reporting in (False, True)
-        )
-        constants = {k for k in used if self._columns[k].shape == Shape.CONSTANT}
-        return Contents(
-            shapes=[column.shape for column in self._columns],
-            parts=self._parts,
-            constants=self._in_order(constants, senders),
-            equations=self._in_order(stepping - constants, senders),
-            outputs=self._in_order(used - stepping - constants, senders),
-            fleets=self._starts,
-            table=self._table,
-        )
+        shapes = [column.shape for column in self._columns]
+        groups = grouped(self._parts, shapes, lambda k: [*self._columns[k].reads, *senders[k]])
+        formulas = {kind: self._in_order(chosen, senders) for kind, chosen in groups.items()}
+        return Contents(shapes, self._parts, formulas, fleets=self._starts, table=self._table)
 
     def without_cycle(self, cycle: Sequence[int]) -> list[list[Unit]]:
         """The kinds, split where one unit waits for another of its fleet, as in a chain of gains."""
@@ -106,7 +95,9 @@ class _Loops:
         for items in alike:
             if items[0].number < values:
                 numbers = list(map(_number, items))
-                self._column_of |= dict.fromkeys(numbers, self._add(fleet, self._lowering.shapes[numbers[0]], numbers))
+                self._column_of |= dict.fromkeys(
+                    numbers, self._add(fleet, self._lowering.shapes[numbers[0]], numbers)
+                )
         own = set(map(_number, units[0]))
         for items in alike:
             self._write(fleet, items, own)
@@ -136,7 +127,10 @@ class _Loops:
         elif first.number < len(self._lowering.parameters):
             column.text = f"parameter({k})"
         elif first.terms:
-            column.text, column.receives = self._total(fleet, items), [n for item in items for n in item.terms]
+            column.text, column.receives = (
+                self._total(fleet, items),
+                [n for item in items for n in item.terms],
+            )
         else:
             names = iter(operands)
             column.text = VALUE.sub(lambda _: f"v[{next(names)}]", self._formula(fleet, column.entries))
@@ -144,7 +138,9 @@ class _Loops:
     def _operand(self, fleet: int, nodes: tuple[int, ...], own: set[int]) -> int:
         """The column in which each unit finds its one of the `nodes`."""
         known = self._column_of.get(nodes[0])
-        if known is not None and (nodes[0] in own or (len(set(nodes)) == 1 and not self._columns[known].fleet)):
+        if known is not None and (
+            nodes[0] in own or (len(set(nodes)) == 1 and not self._columns[known].fleet)
+        ):
             return known
         if (fleet, nodes) not in self._copies:
             self._copies[fleet, nodes] = k = self._add(fleet, self._lowering.shapes[nodes[0]], nodes)
@@ -161,7 +157,9 @@ class _Loops:
             if len(set(written)) == 1:
                 numbers.append(written[0])
             else:
-                bits = struct.unpack(f"{len(written)}q", struct.pack(f"{len(written)}d", *map(float, written)))
+                bits = struct.unpack(
+                    f"{len(written)}q", struct.pack(f"{len(written)}d", *map(float, written))
+                )
                 numbers.append(f"bus.number({self._add(fleet, Shape.CONSTANT, bits)})")
         remaining = iter(numbers)
         return NUMBER.sub(lambda _: next(remaining), texts[0])
@@ -172,7 +170,9 @@ class _Loops:
             starts.append(len(self._table))
             self._table += item.terms
             ends.append(len(self._table))
-        return f"bus.total({self._add(fleet, Shape.CONSTANT, starts)}, {self._add(fleet, Shape.CONSTANT, ends)})"
+        return (
+            f"bus.total({self._add(fleet, Shape.CONSTANT, starts)}, {self._add(fleet, Shape.CONSTANT, ends)})"
+        )
 
     def _in_order(self, chosen: set[int], senders: Sequence[set[int]]) -> list[Lines]:
         """The lines of the `chosen` columns, and those that send what they receive.
@@ -181,7 +181,9 @@ class _Loops:
         """
         columns, sent = self._columns, {k for column in chosen for k in senders[column]}
         needs = {k: {*columns[k].reads, *senders[k]} & chosen for k in sorted(chosen)}
-        waiting, done, turns = [*sorted(sent - chosen), *TopologicalSorter(needs).static_order()], set(), []
+        waiting = [*sorted(sent - chosen), *TopologicalSorter(needs).static_order()]
+        done: set[int] = set()
+        turns: list[Lines] = []
         for fleet in itertools.cycle(range(len(self._fleets))):
             if not waiting:
                 break

@@ -16,7 +16,7 @@ _LIBM = {"sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "
 _STEEPEST_AT_ZERO, _WITHOUT_FEATURES = {"atan", "atan2"}, {"asin", "acos", "log"}
 _LOGIC = {boolalg.And: " & ", boolalg.Or: " | ", boolalg.Xor: " ^ "}
 _LARGEST_UNROLLED_POWER = 16
-_LONGEST_WRITTEN_SUM = 8
+LONGEST_WRITTEN_SUM = 8
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class Printer:
 
     def _sum(self, terms: Sequence[Expr]) -> Code:
         """A long sum is a value of its own, and so is each term, so that it can become a loop."""
-        if len(terms) <= _LONGEST_WRITTEN_SUM:
+        if len(terms) <= LONGEST_WRITTEN_SUM:
             return joined(" + ", self._constants_first(" + ", terms))
         named = joined(", ", [self._name(self(term)) for term in terms])
         return self._name(Code(f"total{named.text}", named.shape))

@@ -1,50 +1,135 @@
-"""The symbolic Jacobian of the states' slopes, by the chain rule, for the stiff method."""
+"""The Jacobian of the states' slopes, for the stiff method: exact partial derivatives, and the chain rule."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import sympy as sp
 
 from lfcdyn.diagram import primitives as p
 from lfcdyn.diagram.calculus import partial
+from lfcdyn.diagram.patterns import once_for_each_pattern, symbols_in
 from lfcdyn.diagram.primitives import TIME, Expr, Variable
 from lfcdyn.diagram.system import System
+from lfcdyn.solver.formulas import LONGEST_WRITTEN_SUM
+from lfcdyn.solver.graph import reached
 from lfcdyn.solver.lowering import Lowering
+from lfcdyn.solver.methods.tape import Partial, Player, Slot, Tape
+from lfcdyn.solver.model import is_large
+from lfcdyn.solver.parts.states import State
 
-Gradient = dict[Variable, Expr]
+_LONGEST_UNROLLED = 600  # integers of a tape
+
+Gradient = dict[int, Slot]
+"""The derivatives by the states, each under the number of its value."""
 
 
-def add_jacobian(lowering: Lowering, system: System) -> None:
-    gradients: dict[Variable, Gradient] = {state: {state: sp.S.One} for state in system.states}
+def add_jacobian(lowering: Lowering, system: System) -> Tape:
+    """Call this last. A kernel that slides has no formulas, and stores differences in the first slots."""
+    tape, states = (
+        Tape(len(lowering.shapes)),
+        [part.node for part in lowering.parts if isinstance(part, State)],
+    )
+    if lowering.surfaces:
+        tape.finish(states, {at: tape.new() for at in product(states, states)})
+    else:
+        tape.finish(states, _ChainRule(lowering, tape).jacobian(system))
+    steps = tape.integers()
+    lowering.parts.append(
+        Player(steps if len(steps) <= _LONGEST_UNROLLED and not is_large(lowering.parts) else [])
+    )
+    return tape
 
-    def gradient(expression: Expr, factor: Expr = sp.S.One) -> Gradient:
-        terms: dict[Variable, list[Expr]] = {}
-        for variable in sorted(expression.atoms(Variable) - {TIME}, key=lambda v: v.name):
-            if gradients.get(variable):
-                local = lowering.derivative(factor * partial(expression, variable))
-                for state, inner in gradients[variable].items():
-                    terms.setdefault(state, []).append(local * inner)
-        sums = {state: lowering.derivative(sp.Add(*each)) for state, each in terms.items()}
-        return {state: total for state, total in sums.items() if total != 0}
 
-    for variable, definition in system.definitions.items():
-        if not isinstance(definition, p.Primitive):
-            gradients[variable] = gradient(definition)
-        elif variable not in system.loop_delays and (factor := _passes(variable, definition)) is not None:
-            gradients[variable] = gradient(definition.args[0], factor)
-    for row in system.states:
-        for column, entry in gradient(system.definitions[row].args[0]).items():
-            lowering.jacobian.append((lowering.node(row), lowering.node(column), lowering.node(entry)))
+class _ChainRule:
+    def __init__(self, lowering: Lowering, tape: Tape) -> None:
+        self._lowering, self._tape, self._one = lowering, tape, tape.constant(1.0)
+        self._gradients: dict[Variable, Gradient] = {}
+        self._slots: dict[int, Slot] = {}
+
+    def jacobian(self, system: System) -> dict[tuple[int, int], Slot]:
+        lowering = self._lowering
+        entries: dict[tuple[int, int], Slot] = {}
+        self._gradients |= {state: {lowering.node(state): self._one} for state in system.states}
+        acting = reached(system.states, lambda v: symbols_in(system.definitions.get(v, sp.S.Zero)))
+        for variable in filter(acting.__contains__, system.definitions):
+            definition = system.definitions[variable]
+            with lowering.owned_by(variable):
+                if not isinstance(definition, p.Primitive):
+                    self._gradients[variable] = self._gradient(definition)
+                elif (
+                    variable not in system.loop_delays
+                    and (share := _passes(variable, definition)) is not None
+                ):
+                    self._gradients[variable] = self._sum([(share, self._gradient(definition.args[0]))])
+        for state in system.states:
+            with lowering.owned_by(state):
+                row = self._gradient(system.definitions[state].args[0])
+            entries |= {(lowering.node(state), column): slot for column, slot in row.items()}
+        return entries
+
+    def _gradient(self, expression: Expr) -> Gradient:
+        """A long sum goes term by term, or the time would grow with the square of its length."""
+        if _is_long_sum(expression):
+            return self._sum([(sp.S.One, self._gradient(term)) for term in expression.args])
+        if not any(map(self._gradients.get, symbols_in(expression))):
+            return {}
+        if sums := [part for part in sp.preorder_traversal(expression) if _is_long_sum(part)]:
+            name = self._lowering.name_for(sums[0])
+            self._gradients[name] = self._gradient(sums[0])
+            return self._gradient(expression.xreplace({sums[0]: name}))
+        return self._sum([(slope, self._gradients.get(v, {})) for v, slope in _partials(expression)])
+
+    def _sum(self, terms: list[tuple[Expr, Gradient]]) -> Gradient:
+        result: Gradient = {}
+        for factor, gradient in terms:
+            for state, inner in gradient.items() if factor != 0 else ():
+                slot = self._slot(factor)
+                if state not in result and self._one in (slot, inner):
+                    result[state] = inner if slot == self._one else slot
+                else:
+                    result[state] = self._tape.operation(result.get(state, 0.0), 1, slot, inner)
+        return result
+
+    def _slot(self, factor: Expr) -> Slot:
+        if factor.is_Number and factor.is_finite:
+            return self._tape.constant(float(factor))
+        if (node := self._lowering.at_instants(factor)) not in self._slots:
+            self._slots[node] = self._tape.new()
+            self._lowering.parts.append(Partial(node, self._slots[node].number))
+        return self._slots[node]
+
+
+def _is_long_sum(expression: Expr) -> bool:
+    return bool(expression.is_Add) and len(expression.args) > LONGEST_WRITTEN_SUM
+
+
+@once_for_each_pattern
+def _partials(expression: Expr) -> tuple[tuple[Variable, Expr], ...]:
+    variables = (
+        symbol for symbol in symbols_in(expression) if isinstance(symbol, Variable) and symbol != TIME
+    )
+    return tuple((variable, partial(expression, variable)) for variable in variables)
 
 
 def _passes(output: Variable, primitive: Expr) -> Expr | None:
     """How much of a small change in its input a primitive passes on at once."""
     u, *settings = primitive.args
     if isinstance(primitive, p.Delayed):
-        return p.where(settings[0] > 0, 0, 1)
+        return _without_delay(settings[0])
     if isinstance(primitive, p.RateLimited):
-        return p.where(abs(output - u) > 1e-14 * abs(u), 0, 1)
+        return _following(sp.Tuple(output, u))
     if isinstance(primitive, p.Interpolated):
         points = zip(settings[: len(settings) // 2], settings[len(settings) // 2 :], strict=True)
         pieces = [(x0, x1, (y1 - y0) / (x1 - x0)) for (x0, y0), (x1, y1) in pairwise(points)]
         return sp.Add(*(p.where(u < x0, 0, p.where(u < x1, slope, 0)) for x0, x1, slope in pieces))
     return None
+
+
+@once_for_each_pattern
+def _without_delay(time: Expr) -> Expr:
+    return p.where(time > 0, sp.S.Zero, sp.S.One)
+
+
+@once_for_each_pattern
+def _following(output_and_input: Expr) -> Expr:
+    output, u = output_and_input
+    return p.where(abs(output - u) > 1e-14 * abs(u), sp.S.Zero, sp.S.One)

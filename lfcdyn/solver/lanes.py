@@ -93,6 +93,9 @@ class Lanes:
     def __bool__(self) -> bool:
         raise TypeError("Lanes have no value at compile time. Use where() or when().")
 
+    def taken_from(self, total: Number, times: Lanes) -> Lanes:
+        return total - self * times
+
     def converted(self, instruction: str, element: Any) -> Lanes:
         """The result of an LLVM conversion such as `sitofp` or `bitcast`."""
         kind = wide(element) if self.is_vector else element

@@ -16,10 +16,10 @@ from lfcdyn.diagram.system import System, owner
 from lfcdyn.errors import LfcdynError
 from lfcdyn.solver.features import Nonlinearity, feature_parts
 from lfcdyn.solver.formulas import Code, Printer, select
-from lfcdyn.solver.graph import Graph, reached
-from lfcdyn.solver.model import Element, Part, Shape, values_used
+from lfcdyn.solver.graph import Graph
+from lfcdyn.solver.model import Element, Part, Shape
 from lfcdyn.solver.parts import clocks, corners, delays, limiter, recordings, states, switches, table
-from lfcdyn.solver.source import Contents, Lines
+from lfcdyn.solver.source import Contents, grouped
 
 _FAR = 1e30  # stands in for an infinite threshold, whose curve would be NaN
 _VALUE = re.compile(r"v\[(\d+)\]")
@@ -46,7 +46,6 @@ class Lowering:
         self.texts = [f"parameter({k})" for k in range(len(self.parameters))]
         self.reads: list[Sequence[int]] = [()] * len(self.parameters)
         self.blocks: list[str | None] = [None] * len(self.parameters)
-        self.jacobian: list[tuple[int, int, int]] = []
         self.parts: list[Part] = []
         self.nodes: dict[Expr, int] = {sp.Symbol(path): k for k, path in enumerate(self.parameters)}
         self._system, self._block = system, cast(str | None, None)
@@ -68,10 +67,10 @@ class Lowering:
                 self.nodes[variable] = self._new(shape, f"element({len(self.shapes)})")
                 waiting.append(variable)
             elif not self._recording(variable):  # one that is only read late then costs no breakpoints
-                with self._owned_by(variable):
+                with self.owned_by(variable):
                     self.nodes[variable] = self.node(definition)
         for variable in waiting:
-            with self._owned_by(variable):
+            with self.owned_by(variable):
                 self.parts.append(self._looking_back(variable, system.definitions[variable]))
 
     def node(self, expression: Expr) -> int:
@@ -102,36 +101,17 @@ class Lowering:
         self.parts += map(corners.Watch, dict.fromkeys(self._watched))
         switches.classify(self.graph())
 
-    def used(self, reporting: bool = True) -> set[int]:
-        """The values that the parts need, as in `values_used`, and all that those are worked out from."""
-        return reached(values_used(self.parts, reporting), self.reads.__getitem__)
-
     def contents(self) -> Contents:
         """The module in which every value has a line of its own."""
-        everything = set(range(len(self.shapes)))
-        # On a switching surface, a signal is the mean of its values on both sides, which only a step knows.
-        stepping = everything if self.surfaces else self.used(reporting=False)
-        derivatives = reached((node for *_, node in self.jacobian), self.reads.__getitem__)
-        outputs, constants = self.used(), {node for node in everything if self.shapes[node] == Shape.CONSTANT}
-
-        def lines(nodes: set[int]) -> list[Lines]:
-            return [(0, [f"v[{node}] = {self.texts[node]}" for node in sorted(nodes)])]
-
-        return Contents(
-            self.shapes,
-            self.parts,
-            constants=lines(constants & (stepping | outputs | derivatives)),
-            equations=lines(stepping - constants),
-            outputs=lines(outputs - stepping - constants),
-            derivatives=lines(derivatives - stepping - constants),
-            jacobian=self.jacobian,
-            surfaces=self.surfaces,
-            most_surfaces=self.most_surfaces(),
-        )
-
-    @property
-    def is_stiff(self) -> bool:
-        return bool(self.jacobian)
+        groups = grouped(self.parts, self.shapes, self.reads.__getitem__)
+        if self.surfaces:  # a signal is then the mean of its values on both sides, which only a step knows
+            constants = {node for node, shape in enumerate(self.shapes) if shape == Shape.CONSTANT}
+            groups = {"constants": constants, "equations": set(range(len(self.shapes))) - constants}
+        formulas = {
+            kind: [(0, [f"v[{node}] = {self.texts[node]}" for node in sorted(nodes)])]
+            for kind, nodes in groups.items()
+        }
+        return Contents(self.shapes, self.parts, formulas, self.surfaces, self.most_surfaces())
 
     def role(self, node: int) -> str:
         """What a parameter or a state is called within its block, by which like units are lined up."""
@@ -148,9 +128,7 @@ class Lowering:
         sided: set[int] = set()
         for node in range(len(self.shapes)):
             element = graph.elements.get(node)
-            reads = (
-                element.inputs() if element and isinstance(element, passing) else self.reads[node]
-            )
+            reads = element.inputs() if element and isinstance(element, passing) else self.reads[node]
             if isinstance(element, switches.Switch) or any(read in sided for read in reads):
                 sided.add(node)
                 self.shapes[node] = Shape.CURVED
@@ -164,13 +142,11 @@ class Lowering:
         for _ in range(surfaces):
             self.parts.append(switches.Share(self._new(Shape.CURVED, f"element({len(self.shapes)})")))
 
-    def derivative(self, expression: Expr) -> Expr:
-        """A symbol for a value that only the Jacobian needs. Add these after everything else."""
-        if expression.is_Atom:
-            return expression
-        node = self._at_instants(expression)
-        self.nodes[Variable(f"#{node}")] = node
-        return Variable(f"#{node}")
+    def name_for(self, expression: Expr) -> Variable:
+        """A symbol that stands for a formula that is only read at instants."""
+        node = self.at_instants(expression)
+        self.nodes[Variable(f"#value {node}")] = node
+        return Variable(f"#value {node}")
 
     def _new(self, shape: Shape, text: str) -> int:
         node = len(self.shapes)
@@ -204,7 +180,7 @@ class Lowering:
         return self._code(node)
 
     @contextmanager
-    def _owned_by(self, variable: Variable) -> Iterator[None]:
+    def owned_by(self, variable: Variable) -> Iterator[None]:
         """Whatever the body adds, or refuses, belongs to the block of `variable`."""
         known, self._block = len(self.parts), self._system.block_of(variable)
         try:
@@ -229,7 +205,7 @@ class Lowering:
             return delays.LoopDelay(node, self.node(u), self.node(settings[0]))
         initial = self._initial(variable, settings[0])
         if isinstance(e, p.Stepped):
-            return clocks.DiscreteState(node, self._at_instants(u), self.node(settings[1]), initial)
+            return clocks.DiscreteState(node, self.at_instants(u), self.node(settings[1]), initial)
         if settings[1:] == [-sp.oo, sp.oo]:
             return states.State(node, self.node(u), initial)
         return states.LimitedState(node, self.node(u), initial, *map(self.node, settings[1:]))
@@ -244,7 +220,7 @@ class Lowering:
             start = select(is_set, self._print(value), start)
         return self._store(start)
 
-    def _at_instants(self, e: Expr) -> int:
+    def at_instants(self, e: Expr) -> int:
         """A value that is read at single instants, so that its discontinuities need no events."""
         return self._store(self._print_sampled(rewritten(e, JUMPS) if e.has(*JUMPS) else e))
 
@@ -257,7 +233,7 @@ class Lowering:
     def _play(self, kind: type[Element], recording: Expr, delay: Expr) -> int:
         number, hold, measured = map(int, recording.args)
         shape = Shape.HELD if hold or kind is recordings.Coverage else Shape.LINEAR
-        return self._element(kind, shape, number, bool(hold), bool(measured), self.node(delay))
+        return self._element(kind, shape, self.node(delay), bool(hold), bool(measured), number)
 
     def _primitive(self, e: Expr) -> int:
         if isinstance(e, p.Covered):
@@ -268,7 +244,7 @@ class Lowering:
             return self._element(switches.Latch, Shape.HELD, *map(self._guard, e.args))
         if isinstance(e, p.Sampled):
             return self._element(
-                clocks.Sampler, Shape.HELD, self._at_instants(e.args[0]), self.node(e.args[1])
+                clocks.Sampler, Shape.HELD, self.at_instants(e.args[0]), self.node(e.args[1])
             )
         u, *settings = map(self.node, e.args)
         if isinstance(e, p.RateLimited):

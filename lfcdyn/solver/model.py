@@ -42,10 +42,12 @@ def entry() -> Any:
 
 
 @functools.cache
-def _field_names(kind: type[Part], role: str) -> list[str]:
+def _field_names(kind: type, role: str) -> list[str]:
     own = (f for f in fields(kind) if f.name != "node")
     return [
-        f.name for f in own if f.metadata.get("role", "option" if f.type in (bool, float) else "operand") == role
+        f.name
+        for f in own
+        if f.metadata.get("role", "option" if f.type in (bool, float) else "operand") == role
     ]
 
 
@@ -59,8 +61,8 @@ class Part:
     per_unit: ClassVar[bool] = False
     """Whether it can be repeated for each unit of a fleet."""
 
-    only_reports: ClassVar[bool] = False
-    """Whether it reads its operands only where `Run.with_outputs` has worked them out."""
+    formulas: ClassVar[str] = "equations"
+    """Which of the model's formulas it needs for its operands: every frame's, "outputs" or "derivatives"."""
 
     looks_back: ClassVar[bool] = False
     """Whether its value is known before those of its operands, as a state's is."""
@@ -178,13 +180,6 @@ class Element(Part):
         return spread(False)
 
 
-def values_used(parts: Iterable[Part], reporting: bool = True) -> list[int]:
-    """Those that the parts give or read; without `reporting`, only those that a step needs."""
-    chosen = [part for part in parts if reporting or not part.only_reports]
-    nodes = [part.node for part in chosen if isinstance(part, Element)]
-    return nodes + [node for part in chosen for node in part.operands()]
-
-
 def is_large(parts: Sequence[Part]) -> bool:
     """Whether a kernel with these parts is too large to compile in one piece."""
     return sum(isinstance(part, Element) for part in parts) > _MOST_ELEMENTS_IN_ONE_PIECE
@@ -202,7 +197,6 @@ class Model:
         equations: In turn, they fill in what varies, asking for each element's value in its turn.
         outputs: They fill in the signals that a step does not need.
         derivatives: They fill in what the Jacobian needs beyond that.
-        jacobian: Each entry that can differ from zero: two states, and its value.
         surfaces: On how many switching surfaces the kernel can slide at once.
         most_surfaces: For how many a kernel can be made.
     """
@@ -216,7 +210,6 @@ class Model:
     outputs: Formulas
     derivatives: Formulas
     parts: Sequence[Part]
-    jacobian: Sequence[tuple[int, int, int]]
     surfaces: int
     most_surfaces: int
 
@@ -232,5 +225,5 @@ class Model:
         if not self.fleets:
             return 0
         if isinstance(item, Part):
-            item = max([getattr(item, "node", 0), *item.operands(), *item.entries()])
-        return bisect_right(self.fleets, item) - 1
+            item = max([getattr(item, "node", -1), *item.operands(), *item.entries()])
+        return bisect_right(self.fleets, item, lo=1) - 1

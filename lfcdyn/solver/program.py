@@ -17,6 +17,7 @@ from lfcdyn.solver.contract import LAST, REPORT, Settings, Status
 from lfcdyn.solver.emitter import CACHE_LINE
 from lfcdyn.solver.fleets import contents_of
 from lfcdyn.solver.lowering import Lowering
+from lfcdyn.solver.methods.tape import Tape
 from lfcdyn.solver.model import Element
 from lfcdyn.solver.parts.recordings import FACTS, Recording
 from lfcdyn.solver.parts.states import State
@@ -127,11 +128,14 @@ def lanes_for(lowering: Lowering) -> int:
 class Program:
     """The kernel for one set of equations, method and recorders. It can run in several threads at once."""
 
-    def __init__(self, lowering: Lowering, scheme: Scheme, width: int, output_columns: int = 0) -> None:
+    def __init__(
+        self, lowering: Lowering, scheme: Scheme, width: int, output_columns: int, tape: Tape | None
+    ) -> None:
         self.scheme, self._parameters = scheme, {path: k for k, path in enumerate(lowering.parameters)}
         self.nodes, self.size, self.width = lowering.nodes, len(lowering.shapes), width
         contents = contents_of(lowering)
         self._table = np.array(contents.table, np.int64)
+        self._tape, self._steps = tape, np.array(tape.integers() if tape else (), np.int64)
         self.source = module_source(contents, scheme.method, width)
         self.elements, self.owners = lowering.graph().elements, lowering.owners
         self.most_surfaces, self._magnitude = lowering.most_surfaces(), lowering.magnitude()
@@ -222,6 +226,12 @@ class Program:
             "times": np.ascontiguousarray(() if times is None else times, dtype=float),
             "output": output,
         }
+        if self._tape is not None:
+            slots = _aligned(self._tape.slots * self.width)[: self._tape.slots * self.width].reshape(
+                -1, self.width
+            )
+            slots[list(self._tape.numbers.values())] = np.array(list(self._tape.numbers))[:, None]
+            arrays |= {"tape": self._steps, "slots": slots}
         for recording in self._recordings:
             arrays.update(zip(recording.buffers(), _recording_arrays(samples[recording.number]), strict=True))
         addresses = np.array([arrays[name].ctypes.data for name in self._buffers], dtype=np.int64)

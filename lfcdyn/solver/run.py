@@ -113,9 +113,10 @@ class Run:
         self.fill_in(self.model.equations, frame.values, lambda node: value_of(self.elements[node], frame))
         return frame
 
-    def with_outputs(self, frame: Frame) -> Frame:
+    def extended(self, frame: Frame, formulas: Formulas) -> Frame:
+        """With values that a step does not need."""
         values = list(frame.values)
-        self.fill_in(self.model.outputs, values, None)
+        self.fill_in(formulas, values, None)
         return replace(frame, values=values)
 
     def constant_frame(self, elapsed: Number, theta: Number, states: Mapping[int, Lanes]) -> Frame:

@@ -1,9 +1,10 @@
 """Writes the module that defines one kernel."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from lfcdyn.solver.model import Part, Shape
+from lfcdyn.solver.graph import reached
+from lfcdyn.solver.model import Element, Part, Shape
 
 Lines = tuple[int, Sequence[str]]
 """The number of a fleet, and statements that run for each of its units."""
@@ -35,7 +36,6 @@ MODEL = Model(
     parts=[
 {parts}
     ],
-    jacobian={jacobian},
     surfaces={surfaces},
     most_surfaces={most_surfaces},
 )
@@ -48,22 +48,32 @@ class Contents:
 
     shapes: Sequence[Shape]
     parts: Sequence[Part]
-    constants: Sequence[Lines]
-    equations: Sequence[Lines]
-    outputs: Sequence[Lines] = ()
-    derivatives: Sequence[Lines] = ()
-    jacobian: Sequence[tuple[int, int, int]] = ()
+    formulas: Mapping[str, Sequence[Lines]]
     surfaces: int = 0
     most_surfaces: int = 0
     fleets: Sequence[int] = ()
     table: Sequence[int] = field(default=(), repr=False)
 
 
+def grouped(
+    parts: Sequence[Part], shapes: Sequence[Shape], reads: Callable[[int], Iterable[int]]
+) -> dict[str, set[int]]:
+    """The values that each kind of formulas must give. What no part needs is in none."""
+    needed: dict[str, list[int]] = {"equations": [], "outputs": [], "derivatives": []}
+    for part in parts:
+        needed[part.formulas] += [*([part.node] if isinstance(part, Element) else []), *part.operands()]
+    groups = {kind: reached(nodes, reads) for kind, nodes in needed.items()}
+    constants = {node for nodes in groups.values() for node in nodes if shapes[node] == Shape.CONSTANT}
+    known = constants | groups["equations"]
+    later = {kind: groups[kind] - known for kind in ("outputs", "derivatives")}
+    return {"constants": constants, "equations": known - constants, **later}
+
+
 def module_source(contents: Contents, method: str, width: int) -> str:
     kinds = sorted({(type(part).__module__, type(part).__name__) for part in contents.parts})
     functions, lists = [], {}
     for kind, given in _GIVEN.items():
-        pieces = _pieces(getattr(contents, kind))
+        pieces = _pieces(contents.formulas.get(kind, ()))
         functions += [f"def {kind}{k}(v, bus, {given}):\n{body}" for k, (_, body) in enumerate(pieces)]
         lists[kind] = f"[{', '.join(f'({fleet}, {kind}{k})' for k, (fleet, _) in enumerate(pieces))}]"
     return _TEMPLATE.format(
@@ -74,7 +84,6 @@ def module_source(contents: Contents, method: str, width: int) -> str:
         shapes="".join(str(int(shape)) for shape in contents.shapes),
         fleets=list(contents.fleets),
         parts=_indented((f"{part!r}," for part in contents.parts), 2),
-        jacobian=list(contents.jacobian),
         surfaces=contents.surfaces,
         most_surfaces=contents.most_surfaces,
         **lists,

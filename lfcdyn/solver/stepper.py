@@ -31,7 +31,7 @@ def buffer_names(parts: Sequence[Part]) -> list[str]:
 
 def solve(model: Model, addresses: Buffer) -> None:
     """Solve all scenarios, one group of `model.width` after another."""
-    integers = {"patience", "places", "table"}
+    integers = {"patience", "places", "table", "tape"}
     buffers = {
         name: Buffer(addresses.item(k), INT if name in integers or name.startswith("ticks") else FLOAT)
         for k, name in enumerate(buffer_names(model.parts))
@@ -166,7 +166,9 @@ class _Group:
 
         for node in run.bus.each(run.scales):
             describe(node, "value", frame[node])
-            describe(node, "reach", maximum(abs(frame[node] - run.scales[node].origin), run.scales[node].reach()))
+            describe(
+                node, "reach", maximum(abs(frame[node] - run.scales[node].origin), run.scales[node].reach())
+            )
         for part in self._each_part():
             if isinstance(part, State | Switch | Table):
                 describe(part.node, "slope", part.rate() if isinstance(part, State) else part.flips())

@@ -108,9 +108,10 @@ def _task(
                 lowering.complete()
                 if scheme.surfaces:
                     lowering.let_slide(scheme.surfaces)
-                elif METHODS[scheme.method].implicit:
-                    add_jacobian(lowering, system)
-                programs[scheme] = Program(lowering, scheme, lanes_for(lowering) if many else 1, columns)
+                tape = add_jacobian(lowering, system) if METHODS[scheme.method].implicit else None
+                programs[scheme] = Program(
+                    lowering, scheme, lanes_for(lowering) if many else 1, columns, tape
+                )
         return programs[scheme]
 
     return program
@@ -118,7 +119,7 @@ def _task(
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """Compiling makes many small objects and keeps them all. Searching them for garbage takes a fifth more."""
+    """Compiling makes many small objects and keeps them all. A search for garbage would be in vain."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

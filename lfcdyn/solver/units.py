@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from lfcdyn.solver.lowering import Lowering
 from lfcdyn.solver.model import Element, Part
+from lfcdyn.solver.source import grouped
 
 NUMBER = re.compile(r"(?<![\w.\[])-?(?:\d+\.\d+(?:e[+-]\d+)?|\d+e[+-]\d+|inf\b|nan\b)")
 """A float in a formula, as `repr` writes it."""
@@ -75,7 +76,10 @@ class Census:
     """
 
     def __init__(self, lowering: Lowering) -> None:
-        self._lowering, self._sets, self._used = lowering, _Sets(), lowering.used()
+        self._lowering, self._sets = lowering, _Sets()
+        self._used = set().union(
+            *grouped(lowering.parts, lowering.shapes, lowering.reads.__getitem__).values()
+        )
         elements = {part.node: part for part in lowering.parts if isinstance(part, Element)}
         self.items = [self._value(node, elements.get(node)) for node in range(len(lowering.shapes))]
         others = (part for part in lowering.parts if not isinstance(part, Element))
@@ -93,7 +97,11 @@ class Census:
         return min(self._sorted(), apart, key=lambda fleets: sum(len(units[0]) for units in fleets))
 
     def _value(self, node: int, element: Element | None) -> Item:
-        text, reads, shape = self._lowering.texts[node], self._lowering.reads[node], self._lowering.shapes[node]
+        text, reads, shape = (
+            self._lowering.texts[node],
+            self._lowering.reads[node],
+            self._lowering.shapes[node],
+        )
         if element is not None:
             item = _of_part(node, element)
             return item._replace(form=(item.form, shape, self._lowering.role(node)))
@@ -164,7 +172,10 @@ class Census:
     def _join_partners(self, fleets: Sequence[Sequence[Unit]]) -> bool:
         """Join each unit with the one that it reads, where that pairs two fleets off. Say whether any did."""
         homes = {
-            item.number: (f, u) for f, units in enumerate(fleets) for u, unit in enumerate(units) for item in unit
+            item.number: (f, u)
+            for f, units in enumerate(fleets)
+            for u, unit in enumerate(units)
+            for item in unit
         }
         joined = _Sets()
         for f, units in enumerate(fleets):
@@ -181,7 +192,7 @@ class Census:
 
 
 def _of_part(number: int, part: Part) -> Item:
-    return Item(number, part, (type(part), repr(part.options())), part.operands())
+    return Item(number, part, (type(part).__name__, repr(part.options())), part.operands())
 
 
 def _foreign_columns(units: Sequence[Unit]) -> Iterable[tuple[int, ...]]:

@@ -15,9 +15,6 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument(
-        "--opt", default="0", help="NUMBA_OPT for the kernels: 0 compiles fastest; users have 3"
-    )
-    parser.add_argument(
         "--only", type=int, nargs="+", metavar="N", help="check only the diagrams with these numbers"
     )
     parser.add_argument("--recipe", type=Path, help="check the printed recipe in this file instead")
@@ -30,7 +27,7 @@ def main():
         count = max(options.only) + 1 if options.only else options.count
         chosen = dict(enumerate(strategy.drawn(count, options.seed)))
         chosen = {number: chosen[number] for number in options.only or chosen}
-    return 1 if soak.soak(chosen, options.processes, options.opt, options.shrink) else 0
+    return 1 if soak.soak(chosen, options.processes, options.shrink) else 0
 
 
 if __name__ == "__main__":

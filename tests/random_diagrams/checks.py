@@ -11,6 +11,7 @@ import signal
 import traceback
 import warnings
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ import lfcdyn as lf
 from lfcdyn.errors import LfcdynError, LfcdynWarning
 from random_diagrams import recipes, reference, strategy
 
-CHECKS = "simulate", "shift", "units", "horizon", "spare", "replay", "sweep", "permutation", "size"
+CHECKS = "simulate", "shift", "units", "horizon", "spare", "fleet", "replay", "sweep", "permutation", "size"
 OUTCOMES = "passed", "wrong", "crashed", "undecided", "refused", "warned", "status", "slow"
 FAULTS = "wrong", "crashed"
 
@@ -36,6 +37,7 @@ _CONTINUOUS = "Lag", "Integrator", "Inertia"
 _LARGE_SWEEP = 4200
 _SWEPT = "size", "amplitude", "value", "std", "k", "kp", "m", "capacity", "threshold", "width", "upper", "up"
 _WINDOW = 0.5
+_COPIES = 3
 _REPLAY_PERIOD = 10
 
 
@@ -171,6 +173,27 @@ class Trial:
         with _noting(f"the spare block {spare}"):
             diagram = recipes.build(self.recipe | {"blocks": self.recipe["blocks"] | {"spare": spare}})
             return self.unchanged(self.signals(diagram, self.times), f"the spare block {spare}")
+
+    def fleet(self):
+        """Copies with other numbers, which are compiled as loops however small they are, each as if alone."""
+        rng, d, rows = self.rng("fleet"), lf.Diagram(), self.scenarios[:_COPIES].to_dict("records")
+        for k, values in enumerate(rows):
+            d.add(f"copy{k}", recipes.build(recipes.with_values(self.recipe, values)))
+        method = rng.choice(["auto", "auto", "rk23", "stiff"])
+        with (
+            _noting(f"{_COPIES} copies and the method {method}"),
+            mock.patch("lfcdyn.solver.model._MOST_ELEMENTS_IN_ONE_PIECE", 0),
+            mock.patch("lfcdyn.solver.fleets._LEAST_SAVING", 1),
+        ):
+            together = lf.simulate(d, times=self.times, method=method, rtol=1e-9)
+        k = rng.randrange(_COPIES)
+        alone = self.signals(self.diagram, self.times, params=rows[k])
+        change = {name: together[f"copy{k}.{name}"].to_numpy() - alone[name] for name in alone}
+        if k and self.unchanged({name: self.run[name] + change[name] for name in alone}, "")[0] == "wrong":
+            truth = Truth(recipes.with_values(self.recipe, rows[k]))  # other numbers may be ill-posed
+            found = {name: alone[name] + change[name] for name in alone}
+            return truth.judge(found, lambda solution: solution.signals, self.sizes, AGAINST_REFERENCE)
+        return self.unchanged({name: self.run[name] + change[name] for name in alone}, f"copies, by {method}")
 
     @functools.cached_property
     def scenarios(self):
@@ -337,7 +360,7 @@ def examine(recipe, only=CHECKS, by_lot=True):
     """The results of those checks in `only` that suit this recipe, and that fall to it by lot.
 
     Compiling takes most of the time. So all recipes get the checks that share the kernel of `simulate`, and
-    each gets one more kernel: that of a replay, of a sweep, or of the diagram with a spare block.
+    each gets one more kernel: that of a replay, of a sweep, of a fleet, or of the diagram with a spare block.
     """
     trial = Trial(recipe)
     lot = trial.rng("lot").random()
@@ -354,7 +377,8 @@ def examine(recipe, only=CHECKS, by_lot=True):
         run("shift", trial.waits_at_rest())
         run("units")
         run("horizon")
-        run("spare", drawn=not sweeps and not trial.can_be_replayed())
+        run("spare", drawn=lot >= 0.75 and not trial.can_be_replayed())
+        run("fleet", drawn=0.5 <= lot < 0.75 and not trial.can_be_replayed())
     if first not in ("undecided", "warned", "slow"):
         run("replay", trial.can_be_replayed())
         if run("sweep", drawn=sweeps) in ("passed", "wrong", "status"):

@@ -16,15 +16,15 @@ _DIAGRAMS_A_PROCESS = 100  # only the end of a process frees its kernels
 _PROGRESS = 100
 
 
-def soak(numbered, processes, opt, shrink):
+def soak(numbered, processes, shrink):
     """Examine a dict of recipes by number, and return how many have a fault."""
-    # The reference is compiled with full optimisation here, and the workers load it from numba's cache.
+    # The reference is compiled here, and the workers load it from numba's cache.
     reference.solve(next(iter(numbered.values())), parts=1)
     waiting, done = collections.deque(numbered.items()), queue.SimpleQueue()
     counts, faulty, cpu, start = collections.Counter(), [], 0.0, time.monotonic()
-    # Kernels that are compiled without optimisation must stay out of the user's cache.
+    # Thousands of kernels that are used once must stay out of the user's cache.
     with tempfile.TemporaryDirectory(prefix="lfcdyn-soak-", ignore_cleanup_errors=True) as cache:
-        os.environ.update(NUMBA_OPT=opt, OPENBLAS_NUM_THREADS="1")
+        os.environ.update(OPENBLAS_NUM_THREADS="1")
         threads = [
             threading.Thread(target=_work, args=(waiting, done, cache, shrink)) for _ in range(processes)
         ]

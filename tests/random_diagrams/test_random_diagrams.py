@@ -23,7 +23,7 @@ def recipe_of(**named):
 
 
 def test_random_diagrams_agree_with_the_reference_and_with_themselves():
-    """It runs in a process of its own, which compiles without optimisation."""
+    """It runs in a process of its own, with a cache of its own."""
     command = [sys.executable, "-m", "random_diagrams", "--count", "14", "--seed", "0", "--processes", "1"]
     paths = os.pathsep.join([str(TESTS.parent), str(TESTS)])
     done = subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}, capture_output=True, text=True)

@@ -122,4 +122,6 @@ class Experiment:
     def __getstate__(self) -> dict[str, Any]:
         """Without compiled programs, and with blank blocks, because their classes may not exist elsewhere."""
         state = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return state | {"system": replace(self.system, blocks=dict.fromkeys(self.system.blocks, Block()), derived={})}
+        return state | {
+            "system": replace(self.system, blocks=dict.fromkeys(self.system.blocks, Block()), derived={})
+        }

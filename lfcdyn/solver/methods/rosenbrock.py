@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from lfcdyn.solver.curves import Curve
-from lfcdyn.solver.lanes import Lanes, Number, spread, weighted, where
+from lfcdyn.solver.emitter import in_sections
+from lfcdyn.solver.lanes import Lanes, spread, weighted, where
 from lfcdyn.solver.methods.base import Attempt, defects
-from lfcdyn.solver.methods.sparse import Factors, Matrix
+from lfcdyn.solver.methods.tape import Partial, Player, Routine, first_free_slot
 from lfcdyn.solver.model import Shape
 from lfcdyn.solver.parts.states import State
-
-if TYPE_CHECKING:
-    from lfcdyn.solver.run import Frame
-    from lfcdyn.solver.step import Step
+from lfcdyn.solver.run import Frame
+from lfcdyn.solver.step import ByState, Step
 
 _NUDGE = 1e-5  # of the step
 _DIFFERENCE = 1e-7  # of a state's size
@@ -43,95 +41,88 @@ class Rosenbrock:
     implicit = True
 
     def attempt(self, step: Step) -> Attempt:
-        per_h, start = 1 / step.length, [state.now() for state in step.states]
-        slopes = [state.allowed(state.rate()) for state in step.states]
-        jacobian, drift = _linearised(step, start, slopes)
-        matrix = {place: -entry for place, entry in jacobian.items()}
-        for i in range(len(start)):
-            matrix[i, i] = per_h * (1 / self.gamma) + matrix.get((i, i), 0.0)
-        factors = Factors(matrix, len(start))
+        per_h, (player,) = 1 / step.length, step.run.parts_of(Player)
+        drift = _linearised(step, player, per_h * (1 / self.gamma))
+        ks = [player.result(Routine.SOLVE, lambda state: _rate(state) + self.drifts[0] * drift[state.node])]
 
-        ks = [
-            [k] for k in factors.solve([f + self.drifts[0] * d for f, d in zip(slopes, drift, strict=True)])
-        ]
-        for theta, a, c, d in zip(self.nodes, self.stages, self.couplings, self.drifts[1:], strict=True):
-            point = [x + weighted(a, k) for x, k in zip(start, ks, strict=True)]
-            forces = zip(_slopes(step, _at(step, theta, point)), ks, drift, strict=True)
-            solved = factors.solve(
-                [weighted([1, 1, d], [f, weighted(c, k) * per_h, g]) for f, k, g in forces]
+        def combined(weights: Sequence[float], state: State) -> Lanes:
+            return weighted(weights, [k[state.node] for k in ks])
+
+        def stage(theta: float, a: Sequence[float], c: Sequence[float], d: float) -> dict[int, Lanes]:
+            slopes = step.slopes(step.evaluate(theta, lambda state: state.now() + combined(a, state)))
+            return player.result(
+                Routine.SOLVE,
+                lambda s: weighted([1, 1, d], [slopes[s.node], combined(c, s) * per_h, drift[s.node]]),
             )
-            ks = [[*k, new] for k, new in zip(ks, solved, strict=True)]
 
-        end = [x + k[-1] for x, k in zip(point, ks, strict=True)]
-        nodes = [state.node for state in step.states]
-        step.curves |= {node: self._curve(*each) for node, *each in zip(nodes, start, end, ks, strict=True)}
+        def corrected(defect: ByState) -> dict[int, Lanes]:
+            return player.result(Routine.SOLVE, lambda state: defect[state.node])
+
+        for row in zip(self.nodes, self.stages, self.couplings, self.drifts[1:], strict=True):
+            ks.append(stage(*row))
+        for state in step.run.bus.each(step.states):
+            end = state.now() + combined(self.stages[-1], state) + ks[-1][state.node]
+            step.curves[state.node] = _curve(state.now(), end, *(combined(row, state) for row in self.bulges))
         # A stiff state is right at the end of any step, however long, but its curve need not be.
-        errors = [[k[-1] for k in ks], *(factors.solve(_listed(step, defects(step, at))) for at in _CHECKS)]
-        return Attempt(_at(step, 1.0, end), [dict(zip(nodes, each, strict=True)) for each in errors])
-
-    def _curve(self, start: Lanes, end: Lanes, k: Sequence[Lanes]) -> Curve:
-        first, second = (weighted(row, k) for row in self.bulges)
-        change = end - start
-        return Curve(
-            [start, start + (change + first) * (1 / 3), end - (change - first - second) * (1 / 3), end]
-        )
+        errors = [ks[-1], *(corrected(defects(step, theta)) for theta in _CHECKS)]
+        return Attempt(step.evaluate(1.0, lambda state: step.curves[state.node].points[-1]), errors)
 
 
-def _at(step: Step, theta: Number, point: Sequence[Lanes]) -> Frame:
-    return step.evaluate(theta, dict(zip(step.states, point, strict=True)).__getitem__)
+def _curve(start: Lanes, end: Lanes, first: Lanes, second: Lanes) -> Curve:
+    change = end - start
+    return Curve([start, start + (change + first) * (1 / 3), end - (change - first - second) * (1 / 3), end])
 
 
-def _slopes(step: Step, frame: Frame) -> list[Lanes]:
-    return _listed(step, step.slopes(frame))
+def _rate(state: State) -> Lanes:
+    return state.allowed(state.rate())
 
 
-def _listed(step: Step, values: Mapping[int, Lanes]) -> list[Lanes]:
-    return [values[state.node] for state in step.run.bus.each(step.states)]
-
-
-def _linearised(step: Step, start: Sequence[Lanes], slopes: Sequence[Lanes]) -> tuple[Matrix, list[Lanes]]:
-    """The Jacobian, and h · ∂f/∂t, which is a difference because histories have no formula.
+def _linearised(step: Step, player: Player, diagonal: Lanes) -> ByState:
+    """Factorise the matrix of the step, and return h · ∂f/∂t: a difference, as histories have no formula.
 
     Both are taken just after the start, where a limit has shown whether it holds or lets go.
     """
-    model, states = step.run.model, step.states
-    varying = (e for e in step.run.elements.values() if model.shape(e.node) > Shape.HELD)
-    if all(isinstance(element, State) for element in varying):
-        return _jacobian(step, _at(step, 0.0, start)), [spread(0.0)] * len(states)
-    moves = [_NUDGE * step.length * slope for slope in slopes]
-    nudged = _at(step, _NUDGE, [x + move for x, move in zip(start, moves, strict=True)])
-    jacobian = _jacobian(step, nudged)
-    changes = [
-        a - b for a, b in zip(_slopes(step, nudged), _slopes(step, _at(step, 0.0, start)), strict=True)
-    ]
-    for (i, j), entry in jacobian.items():
-        changes[i] -= entry * (nudged[states[j].node] - start[j])
-    return jacobian, [change * (1 / _NUDGE) for change in changes]
+    run, start = step.run, step.evaluate(0.0, lambda state: state.now())
+    if all(isinstance(e, State) or run.model.shape(e.node) <= Shape.HELD for e in run.elements.values()):
+        _factorise(step, player, diagonal, start)
+        return ByState(run, lambda _: spread(0.0))
+    nudged = step.evaluate(_NUDGE, lambda state: state.now() + _NUDGE * step.length * _rate(state))
+    _factorise(step, player, diagonal, nudged)
+    by_states = player.result(Routine.MULTIPLY, lambda state: nudged[state.node] - state.now())
+    before, after = step.slopes(start), step.slopes(nudged)
+    return ByState(run, lambda s: (after[s.node] - before[s.node] - by_states[s.node]) * (1 / _NUDGE))
 
 
-def _jacobian(step: Step, frame: Frame) -> Matrix:
-    """A state that is held at a limit has a row of zeros."""
-    model, position = step.run.model, {state.node: i for i, state in enumerate(step.states)}
-    if model.surfaces:
-        return _by_differences(step, frame)
-    step.run.fill_in(model.derivatives, frame.values, None)
-    free = [state.allowed(frame[state.slope]).equals(frame[state.slope]) for state in step.states]
-    # An infinite entry, as of a root at zero, is left out: the step is then explicit in it.
-    return {
-        (position[row], position[column]): where(
-            free[position[row]] & (abs(frame[node]) < math.inf), frame[node], 0.0
-        )
-        for row, column, node in model.jacobian
-    }
+def _factorise(step: Step, player: Player, diagonal: Lanes, frame: Frame) -> None:
+    """A state that is held at a limit has a row of zeros in the Jacobian."""
+    run = step.run
+    if run.model.surfaces:
+        _store_differences(step, player, frame)
+        player.factorise(diagonal, lambda _: spread(1.0))
+        return
+    derivatives = run.extended(frame, run.model.derivatives)
+    for partial in run.bus.each(run.parts_of(Partial), 100):
+        player.store(run.bus.entry(partial.slot), _finite(derivatives[partial.input]))
+    player.factorise(diagonal, lambda s: where(s.allowed(frame[s.slope]).equals(frame[s.slope]), 1.0, 0.0))
 
 
-def _by_differences(step: Step, frame: Frame) -> Matrix:
+def _store_differences(step: Step, player: Player, frame: Frame) -> None:
     """The Jacobian of a sliding motion, which has no formula."""
-    point, slopes, matrix = [frame[state.node] for state in step.states], _slopes(step, frame), {}
+    run, slopes, count = step.run, step.slopes(frame), len(step.states)
     for j, state in enumerate(step.states):
-        size = abs(point[j]) + 1 / (step.run.settings.rtol * step.run.scales[state.node].weight())
-        moved = [*point[:j], point[j] + _DIFFERENCE * size, *point[j + 1 :]]
-        for i, slope in enumerate(_slopes(step, _at(step, frame.theta, moved))):
-            entry = (slope - slopes[i]) / (moved[j] - point[j])
-            matrix[i, j] = where(abs(entry) < math.inf, entry, 0.0)
-    return matrix
+        point = {other: frame[other.node] for other in step.states}
+        point[state] += _DIFFERENCE * (
+            abs(point[state]) + 1 / (run.settings.rtol * run.scales[state.node].weight())
+        )
+        moved, per_change = (
+            step.slopes(step.evaluate(frame.theta, point.__getitem__)),
+            1 / (point[state] - frame[state.node]),
+        )
+        for i, row in in_sections(enumerate(step.states)):
+            change = moved[row.node] - slopes[row.node]
+            player.store(first_free_slot(len(run.model.shapes)) + i * count + j, _finite(change * per_change))
+
+
+def _finite(entry: Lanes) -> Lanes:
+    """An infinite entry, as of a root at zero, is left out: the step is then explicit in it."""
+    return where(abs(entry) < math.inf, entry, 0.0)

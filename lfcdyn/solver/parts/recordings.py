@@ -19,10 +19,10 @@ class Recording(Element):
     A `measured` series has ticks and gaps, and is zero at rest.
     """
 
-    number: int = option()
+    delay: int
     hold: bool
     measured: bool
-    delay: int
+    number: int = option()
 
     def buffers(self) -> Sequence[str]:
         return [

@@ -22,7 +22,9 @@ class Timetable:
         self._times, self._output = (run.buffers[name] for name in self.BUFFERS)
         self._count = run.settings.outputs.converted("fptosi", INT)
         self._row = Cell(0, INT)
-        self._first = (lane_numbers() + run.first) * self._count * run.settings.columns.converted("fptosi", INT)
+        self._first = (
+            (lane_numbers() + run.first) * self._count * run.settings.columns.converted("fptosi", INT)
+        )
         self.time = Cell(self._times.item(0))
 
     def write(self, values: Iterable[tuple[Lanes | int, Lanes]], mask: Lanes) -> None:
@@ -39,7 +41,7 @@ class Timetable:
 class Kept(Part):
     """A signal that the `Trajectory` writes to a `column` of its output."""
 
-    per_unit = only_reports = True
+    per_unit, formulas = True, "outputs"
 
     input: int
     column: int = entry()
@@ -77,5 +79,5 @@ class Trajectory(Part):
 
 
 def _kept(run: Run, frame: Frame) -> Iterator[tuple[Lanes, Lanes]]:
-    frame = run.with_outputs(frame)
+    frame = run.extended(frame, run.model.outputs)
     return ((run.bus.entry(kept.column), frame[kept.input]) for kept in run.bus.each(run.parts_of(Kept), 100))
