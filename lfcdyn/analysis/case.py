@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from lfcdyn.analysis.values import evaluate
 from lfcdyn.analysis.workers import Workers
@@ -22,8 +22,7 @@ _FEWEST_BRIEF_TRIES = 4000
 _BRIEF_WORK = 2_000_000  # tries times values: a few ms
 
 
-@dataclass(frozen=True)
-class Case:
+class Case(NamedTuple):
     """With `own_scales`, a quantity that stays tiny is solved as accurately as a large one."""
 
     system: System
@@ -44,7 +43,7 @@ class Case:
             # Most runs take less time than starting a thread, which only a long one needs, for Ctrl-C.
             patience = _BRIEF_WORK // program.size
             brief = None if progress or patience < _FEWEST_BRIEF_TRIES else under(Control(patience))
-            if brief is not None and brief.rows["status"][0] != Status.STOPPED:
+            if brief is not None and brief.status != Status.STOPPED:
                 return brief
             with Workers("Solving", progress=progress) as workers:
                 control = workers.control
@@ -54,7 +53,7 @@ class Case:
             return solve_by(task, solve, self.method, Batch(self.values), accuracy)
 
         solution = solve_to_scale(solve_at, self.accuracy)[0] if self.own_scales else solve_at(self.accuracy)
-        if solution.rows["status"][0] != Status.OK:
+        if solution.status != Status.OK:
             raise LfcdynError(self._failure(task(solution.scheme), solution))
         if (begin := solution.rows["chatter"][0]) >= 0:
             name, _ = _busiest_switch(task(solution.scheme), solution)
@@ -66,10 +65,10 @@ class Case:
         return solution
 
     def with_values(self, values: Mapping[str, float]) -> "Case":
-        return replace(self, values={**self.values, **values})
+        return self._replace(values={**self.values, **values})
 
     def _failure(self, program: Program, solution: Solution) -> str:
-        status, when = Status(solution.rows["status"][0]), f"t = {solution.rows['time'][0]:.6g} s"
+        status, when = Status(solution.status), f"t = {solution.rows['time'][0]:.6g} s"
         if status == Status.NO_REST:
             names = ", ".join(sorted(f'"{owner(delay)}"' for delay in self.system.loop_delays))
             return (

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast
 
 import pandas as pd
 import sympy as sp
@@ -73,3 +73,11 @@ class Watchlist:
         rows = [(time, name, words[on], level) for time, (name, words, level), on in entries if words[on]]
         table = pd.DataFrame(rows, columns=["time", "name", "direction", "level"])
         return table.astype({"time": float, "level": float})
+
+
+def watchlist_of(system: System, events: Iterable[Crossing] | Crossing | None) -> Watchlist:
+    if events is not None:
+        return Watchlist(system, events)
+    if Watchlist not in system.shared:
+        system.shared[Watchlist] = Watchlist(system, None)
+    return cast(Watchlist, system.shared[Watchlist])

@@ -3,12 +3,11 @@
 import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lfcdyn.errors import LfcdynError, unknown
-from lfcdyn.solver.program import Floats
 
 BAND = 0.05  # Hz: the standard range of Continental Europe
 WINDOW = 0.5  # s
@@ -105,15 +104,16 @@ def rows_for(names: Iterable[str]) -> frozenset[str]:
     return frozenset([*names, *allowances(names, 1.0)])
 
 
-def from_rows(name: str, rows: Mapping[str, Floats], window: float) -> Floats:
+def from_rows(name: str, rows: Mapping[str, Any], window: float) -> Any:
+    """Like the next, it takes an array for each row, or a number."""
     if name == "rocof":
         return np.where(rows["rise"] > -rows["fall"], rows["rise"], rows["fall"]) / window
     return rows[name]
 
 
-def is_cut_off(way: str, rows: Mapping[str, Floats], duration: float) -> NDArray[np.bool_]:
+def is_cut_off(way: str, rows: Mapping[str, Any], duration: float) -> Any:
     if way == "rocof":  # the steepest window is the last, or is longer than the run
         time = np.where(rows["rise"] > -rows["fall"], rows["rise_time"], rows["fall_time"])
     else:
         time = rows[f"{way}_time"]
-    return np.asarray(time >= duration * (1 - 1e-12))
+    return time >= duration * (1 - 1e-12)

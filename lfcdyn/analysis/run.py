@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lfcdyn import plot
 from lfcdyn.analysis import metrics, traces
 from lfcdyn.analysis.case import Case
-from lfcdyn.analysis.codes import limits_to_draw
 from lfcdyn.analysis.events import Watchlist
 from lfcdyn.diagram.parameters import non_negative, positive
 from lfcdyn.diagram.signal import Signal, name_of
@@ -25,14 +23,17 @@ if TYPE_CHECKING:
     from lfcdyn.grid import GridCode
 
 _FREQUENCIES = ["frequency", "df"]
+_EVERY_ROW = metrics.rows_for(metrics.NAMES)
 
 
 class Run:
     """Every signal of one simulation. `run[name]` is a pandas Series indexed by seconds."""
 
-    def __init__(self, case: Case, times: Floats, values: Floats, watchlist: Watchlist, log: Floats) -> None:
+    def __init__(
+        self, case: Case, times: Floats | pd.Index, values: Floats, watchlist: Watchlist, log: Floats
+    ) -> None:
         self._case, self._times, self._watchlist, self._log = case, times, watchlist, log
-        self._values = dict(zip(case.system.signals, values, strict=True))
+        self._rows = values
 
     @property
     def signals(self) -> list[str]:
@@ -55,13 +56,20 @@ class Run:
         return self._watchlist.table(self._log)
 
     @cached_property
+    def _values(self) -> dict[str, Floats]:
+        return dict(zip(self._case.system.signals, self._rows, strict=True))
+
     def _index(self) -> pd.Index:
-        return pd.Index(self._times, name="time", copy=False)
+        """A new one each time, because an index can be renamed in place."""
+        if not isinstance(self._times, pd.Index):
+            self._times = pd.Index(self._times, name="time", copy=False)
+        return self._times.view()
 
     def __getitem__(self, signal: str | Signal) -> pd.Series:
-        variable = self._case.system.signal(name_of(signal))
-        series = pd.Series(self._values[variable.name].copy(), self._index, name=variable.name, copy=False)
-        series.attrs["unit"] = self._case.system.unit(variable)
+        system, name = self._case.system, name_of(signal)
+        unit = system.unit(system.signal(name))
+        series = pd.Series(self._rows[system.positions[name]].copy(), self._index(), name=name, copy=False)
+        series.attrs["unit"] = unit
         return series
 
     def __iter__(self) -> Iterator[str]:
@@ -72,7 +80,7 @@ class Run:
 
     def to_frame(self) -> pd.DataFrame:
         """All signals, one column each."""
-        return pd.DataFrame(self._values, self._index)
+        return pd.DataFrame(self._values, self._index())
 
     def metrics(
         self, signal: str | Signal, *, band: float = metrics.BAND, window: float = metrics.WINDOW
@@ -84,13 +92,14 @@ class Run:
             band: The distance from the value at rest that counts as recovered or settled.
             window: The time over which RoCoF is averaged, in s.
         """
-        case, rows = self._case, metrics.rows_for(metrics.NAMES)
+        case, rows = self._case, _EVERY_ROW
         variable = case.system.signal(name_of(signal))
         settings = {tasks.BAND: non_negative("band", band), tasks.WINDOW: positive("window", window)}
         found = case.with_values(settings).solve(tasks.summary(case.system, variable, rows, many=False)).rows
-        ways = [way for way in metrics.CUT_OFF_WITH if metrics.is_cut_off(way, found, case.duration)[0]]
+        found = {name: row.item() for name, row in found.items()}
+        ways = [way for way in metrics.CUT_OFF_WITH if metrics.is_cut_off(way, found, case.duration)]
         return metrics.Metrics(
-            **{name: float(metrics.from_rows(name, found, window)[0]) for name in metrics.NAMES},
+            **{name: float(metrics.from_rows(name, found, window)) for name in metrics.NAMES},
             cut_off=tuple(name for way in ways for name in metrics.CUT_OFF_WITH[way]),
         )
 
@@ -127,6 +136,9 @@ class Run:
             limits: Deviations to draw, by label, in place of the code's.
             ax: The matplotlib axes to draw on.
         """
+        from lfcdyn import plot
+        from lfcdyn.analysis.codes import limits_to_draw
+
         default = [name for name in _FREQUENCIES if name in self._values][:1]
         names = signals or default or [name for name in self._values if "." not in name] or self.signals
         curves = {name_of(name): self[name] for name in names}

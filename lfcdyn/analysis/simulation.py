@@ -4,7 +4,6 @@ import functools
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from lfcdyn import blocks
 from lfcdyn.analysis.case import Case
-from lfcdyn.analysis.events import Crossing, Watchlist
+from lfcdyn.analysis.events import Crossing, watchlist_of
 from lfcdyn.analysis.initial import starts
 from lfcdyn.analysis.run import Run
 from lfcdyn.analysis.values import as_dict, checked_values, plain_numbers
@@ -72,20 +71,30 @@ def simulate(
     rtol = RTOL.checked("rtol", rtol)
     least = LEAST_SCALE if atol is None else positive("atol", atol) / rtol
     accuracy = Accuracy(rtol, least, max_step=checked_max_step(max_step, duration))
-    values, watchlist = checked_values(system, params), Watchlist(system, events)
+    values, watchlist = checked_values(system, params), watchlist_of(system, events)
     values |= starts(system, values, initial) | watchlist.levels
     case = Case(system, values, system.samples, duration, accuracy, checked_method(method), atol is None)
     solution = case.solve(tasks.trajectory(system, watchlist.switches, list(watchlist.levels)), grid, None)
     end = float(solution.rows["time"][0])
+    index = _round_grid(duration)[1] if times is None else None
     if end < duration * (1 - _SAME_INSTANT):
+        index = None
         before = grid[grid < end * (1 - _SAME_INSTANT)]
-        case, grid = replace(case, duration=end), np.append(before, end) if len(before) < len(grid) else grid
+        case, grid = case._replace(duration=end), np.append(before, end) if len(before) < len(grid) else grid
     signals = solution.output[0, :, : len(grid)]
-    _warn_of_faults(list(system.signals), grid, signals)
-    return Run(replace(case, method=solution.scheme.method), grid, signals, watchlist, solution.log)
+    _warn_of_faults(system.signals, grid, signals)
+    return Run(
+        case._replace(method=solution.scheme.method),
+        grid if index is None else index,
+        signals,
+        watchlist,
+        solution.log,
+    )
 
 
 def checked_max_step(max_step: float, duration: float) -> float:
+    if max_step is math.inf:
+        return max_step
     max_step = float(Spec(unit="s", above=0, infinite=True).checked("max_step", max_step))
     if too_many_ticks(duration, max_step):
         raise LfcdynError(
@@ -96,6 +105,9 @@ def checked_max_step(max_step: float, duration: float) -> float:
 
 
 def drivers(inputs: Mapping[str, Block | pd.Series | float] | None) -> dict[str, Block]:
+    if inputs is None:
+        return {}
+
     def source(name: str, given: Any) -> Block:
         if isinstance(given, pd.Series):
             return blocks.Recording(given)
@@ -115,7 +127,7 @@ def output_times(duration: float | None, times: ArrayLike | None) -> tuple[float
         if duration is None:
             raise LfcdynError("simulate needs to know when to stop. Pass duration=, in seconds.")
         duration = positive("duration", duration)
-        return duration, _round_grid(duration).copy()
+        return duration, _round_grid(duration)[0]
     grid = plain_numbers("times, in seconds,", times).copy()
     if grid.ndim != 1 or not len(grid) or not (grid[0] >= 0 and np.all(np.diff(grid) >= 0)):
         raise LfcdynError("times must be a list of rising seconds, from 0 or later, without NaN.")
@@ -126,17 +138,19 @@ def output_times(duration: float | None, times: ArrayLike | None) -> tuple[float
 
 
 @functools.lru_cache(maxsize=16)
-def _round_grid(duration: float) -> Floats:
+def _round_grid(duration: float) -> tuple[Floats, pd.Index]:
     """Spaced by 1, 2 or 5 times a power of ten, so that `run[name].loc[0.3]` finds its row."""
     exponent = math.floor(math.log10(duration / _FEWEST_POINTS))
     digit = next((d for d in (5, 2) if d * 10.0**exponent * _FEWEST_POINTS <= duration), 1)
     counts = np.arange(math.ceil(duration / (digit * 10.0**exponent) - 1e-6)) * digit
-    return np.append(counts / 10.0**-exponent if exponent < 0 else counts * 10.0**exponent, duration)
+    grid = np.append(counts / 10.0**-exponent if exponent < 0 else counts * 10.0**exponent, duration)
+    grid.flags.writeable = False  # runs share it
+    return grid, pd.Index(grid, name="time", copy=False)
 
 
-def _warn_of_faults(names: list[str], grid: Floats, signals: Floats) -> None:
+def _warn_of_faults(names: Iterable[str], grid: Floats, signals: Floats) -> None:
     finite = np.isfinite(signals)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         row, column = np.argwhere(~finite.T)[0]
-        name = names[column]
+        name = list(names)[column]
         warn(f'"{name}" has no finite value at t = {grid[row]:g} s. Look for a division by zero in it.')

@@ -82,13 +82,33 @@ def all_values(system: System, changes: Mapping[str, float]) -> dict[str, float]
 def checked_values(system: System, params: Mapping[str, Any] | None) -> dict[str, float]:
     changes = with_followers(system, changed_values(system, params))
     if "own values" not in system.derived:
-        own = all_values(system, {})
-        doubts = [(set(_compiled(c.holds)[0]), not evaluate(c.holds, own), c) for c in system.conditions]
-        system.derived["own values"] = own, doubts
-    own, doubts = system.derived["own values"]
+        system.derived["own values"] = _own_values(system)
+    own, broken = system.derived["own values"]
     values: dict[str, float] = own | changes
-    check_conditions([c for paths, broken, c in doubts if broken or not paths.isdisjoint(changes)], values)
+    if doubtful := broken.union(*map(system.shared["conditions"].__getitem__, changes)):
+        check_conditions([system.conditions[k] for k in sorted(doubtful)], values)
     return values
+
+
+def _own_values(system: System) -> tuple[dict[str, float], set[int]]:
+    """The blocks' own values, and the numbers of the conditions that they break.
+
+    Systems that differ only in their values share what is known: the conditions on each parameter, and the
+    verdicts for the first of those systems.
+    """
+    own, doubtful = all_values(system, {}), set(range(len(system.conditions)))
+    if "conditions" not in system.shared:
+        by_path: dict[str, list[int]] = {path: [] for path in own}
+        for k, condition in enumerate(system.conditions):
+            for path in _compiled(condition.holds)[0]:
+                by_path[path].append(k)
+        system.shared["conditions"] = by_path
+    if "first values" in system.shared:
+        first, broken = system.shared["first values"]
+        doubtful = broken.union(*(system.shared["conditions"][p] for p in own if own[p] != first[p]))
+    found = own, {k for k in doubtful if not evaluate(system.conditions[k].holds, own)}
+    system.shared.setdefault("first values", found)
+    return found
 
 
 def check_conditions(

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -72,7 +73,7 @@ class Block:
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         if any(isinstance(value, dataclasses.Field) for value in vars(cls).values()):
             raise LfcdynError(f"{cls.__name__} declares parameters. Put @dataclass(frozen=True) above it.")
-        signature = inspect.signature(cls.__init__)
+        signature = _signature(cls.__init__)
         accepted = signature.parameters
         if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
             for name in keywords.keys() - accepted.keys():
@@ -133,6 +134,16 @@ class Block:
         return None
 
 
+_signature = functools.lru_cache(maxsize=256)(inspect.signature)
+
+
+def _arguments(method: Any) -> list[inspect.Parameter]:
+    if inspect.ismethod(method):
+        first, *others = _signature(method.__func__).parameters.values()
+        return [first, *others] if first.kind is first.VAR_POSITIONAL else others
+    return list(inspect.signature(method).parameters.values())
+
+
 def with_values(block: Block, values: Mapping[str, Any]) -> Block:
     """An unchecked copy of `block`, to hold symbols or arrays in place of numbers."""
     stand_in = copy.copy(block)
@@ -147,7 +158,7 @@ def input_names(block: Block) -> tuple[list[str], int, float]:
         raise LfcdynError(f"{type(block).__name__} has no equations. Give it an `equations` method.")
     if (names := block._input_names()) is not None:
         return names, len(names), len(names)
-    arguments = inspect.signature(block.equations).parameters.values()
+    arguments = _arguments(block.equations)
     named = [a for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)]
     fewest = sum(a.default is a.empty for a in named)
     most = math.inf if any(a.kind is a.VAR_POSITIONAL for a in arguments) else len(named)

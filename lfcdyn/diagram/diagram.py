@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from lfcdyn.diagram.block import Block, input_names
 from lfcdyn.diagram.drawing import Drawing, draw
-from lfcdyn.diagram.flatten import flatten, outputs_of
+from lfcdyn.diagram.flatten import driven, flatten, outputs_of
 from lfcdyn.diagram.foreign import adopted
 from lfcdyn.diagram.listing import Listing, listing_of
 from lfcdyn.diagram.netlist import Entry, Netlist
@@ -43,6 +43,7 @@ class Diagram:
 
     _netlist: Netlist = field(default_factory=Netlist, init=False)
     _system: System | None = field(default=None, init=False)
+    _driven: dict[Any, System] = field(default_factory=dict, init=False)
 
     def add(
         self, name: str, block: Any, /, *inputs: Signal | float, unit: str = "", **named: Signal | float
@@ -88,7 +89,7 @@ class Diagram:
     def output(self, *signals: Signal | str) -> None:
         """Declare the named `signals` as what this diagram gives when it is used like a block."""
         self._netlist.outputs += tuple(name_of(signal) for signal in signals)
-        self._system = None
+        self._system, self._driven = None, {}
 
     @property
     def signals(self) -> list[str]:
@@ -135,6 +136,9 @@ class Diagram:
     def __getstate__(self) -> dict[str, Any]:
         return {"_netlist": copy.copy(self._netlist), "_system": None}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _driven={})
+
     def __repr__(self) -> str:
         return "\n".join(["Diagram", *(f"  {name} = {e}" for name, e in self._netlist.entries.items())])
 
@@ -151,7 +155,7 @@ class Diagram:
         if not isinstance(entry.unit, str | None):
             raise LfcdynError(f'The unit of "{name}" must be text, such as "MW", not {entry.unit!r:.60}.')
         self._netlist.entries[name] = entry
-        self._system = None
+        self._system, self._driven = None, {}
         return self[name]
 
     def _outputs_of(self, name: str) -> list[str]:
@@ -165,7 +169,7 @@ def system_of(diagram: Diagram, drivers: Mapping[str, Block] | None = None) -> S
     if not isinstance(diagram, Diagram):
         raise LfcdynError(f"Expected a Diagram, not {diagram!r:.60}. Add blocks to an lf.Diagram().")
     if drivers:
-        return flatten(diagram._netlist, drivers)
+        return driven(diagram._netlist, drivers, diagram._driven)
     if diagram._system is None:
         diagram._system = flatten(diagram._netlist, {})
     return diagram._system

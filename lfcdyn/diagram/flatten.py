@@ -1,6 +1,9 @@
 """From nested diagrams of blocks to one flat system of equations."""
 
+import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 from lfcdyn.diagram.block import Block
 from lfcdyn.diagram.expansion import Templates
@@ -8,10 +11,13 @@ from lfcdyn.diagram.finishing import check_symbols
 from lfcdyn.diagram.loops import put_in_order
 from lfcdyn.diagram.netlist import Entry, Netlist
 from lfcdyn.diagram.patterns import renamed, symbols_in
-from lfcdyn.diagram.primitives import Expr, Variable
+from lfcdyn.diagram.primitives import Expr, Recorded, Samples, Variable
 from lfcdyn.diagram.scaling import rescale
 from lfcdyn.diagram.system import System
 from lfcdyn.errors import LfcdynError, unknown
+
+_MOST_DRIVEN = 16
+_BLANK = Samples((), ())
 
 
 def flatten(netlist: Netlist, drivers: Mapping[str, Block]) -> System:
@@ -24,6 +30,50 @@ def flatten(netlist: Netlist, drivers: Mapping[str, Block]) -> System:
     for name in drivers.keys() - set(system.inputs):
         raise unknown("input", name, system.inputs)
     put_in_order(system)
+    return system
+
+
+def driven(netlist: Netlist, drivers: Mapping[str, Block], known: dict[Any, System]) -> System:
+    """`flatten`, but from a `known` system if its drivers differ only in their numbers and recordings."""
+    sources = [Templates([]).expanded(str(name), block, []) for name, block in drivers.items()]
+    key = tuple(
+        (
+            *s.definitions.items(),
+            *s.units.items(),
+            *((path, p.spec, p.follows) for path, p in s.parameters.items()),
+            *s.conditions,
+        )
+        for s in sources
+    )
+    if (like := known.get(key)) is None:
+        system = flatten(netlist, drivers)
+        if len(known) >= _MOST_DRIVEN:
+            known.clear()
+        blank = [
+            replace(s, blocks=dict.fromkeys(s.blocks, Block()), samples=[_BLANK] * len(s.samples))
+            for s in sources
+        ]
+        known[key] = _with_sources(system, blank)  # so that the diagram keeps no recording alive
+        return system
+    return _with_sources(like, sources)
+
+
+def _with_sources(like: System, sources: Sequence[System]) -> System:
+    system = copy.copy(like)
+    system.blocks, system.parameters, system.samples = (
+        dict(like.blocks),
+        dict(like.parameters),
+        list(like.samples),
+    )
+    system.derived = {}
+    for source in sources:
+        system.blocks |= source.blocks
+        system.parameters |= source.parameters
+        for variable, definition in source.definitions.items():
+            if isinstance(definition, Recorded):
+                system.samples[int(like.definitions[variable].args[0])] = source.samples[
+                    int(definition.args[0])
+                ]
     return system
 
 

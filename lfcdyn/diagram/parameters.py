@@ -1,6 +1,7 @@
 """Block parameters: their units, their valid ranges, and the checks on both."""
 
 import dataclasses
+import functools
 import math
 import numbers
 import operator
@@ -46,8 +47,8 @@ class Spec:
     def checked(self, name: str, value: Any, ndim: int | None = None, symbolic: bool = False) -> Any:
         """`value` as a float, or as tuples of floats nested `ndim` deep. If `symbolic`, formulas pass."""
         ndim = self.ndim if ndim is None else ndim
-        if not ndim and type(value) is float and self.allows(value):
-            return value
+        if not ndim and type(value) in (float, int) and self._inside[0] < value < self._inside[1]:
+            return float(value)
         if getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M"):  # or it would count its own unit
             raise LfcdynError(f"{name} must be a number, not {value!r:.60}. Give times in seconds.")
         if hasattr(value, "tolist"):
@@ -70,6 +71,12 @@ class Spec:
             raise self.refusal(name, number)
         return number
 
+    @functools.cached_property
+    def _inside(self) -> tuple[float, float]:
+        """Every number strictly between these is valid, which is quick to check."""
+        lower = max(-1e308 if bound is None else bound for bound in (self.above, self.at_least))
+        return lower, lower if self.whole else 1e308 if self.at_most is None else self.at_most
+
     def bounds(self) -> Iterator[tuple[str, Callable[[Any, float], Any], float]]:
         for words, holds, bound in [
             ("above", operator.gt, self.above),
@@ -78,6 +85,9 @@ class Spec:
         ]:
             if bound is not None:
                 yield words, holds, bound
+
+
+_POSITIVE, _NON_NEGATIVE = Spec(above=0), Spec(at_least=0)
 
 
 def _is_real(value: Any) -> bool:
@@ -130,7 +140,7 @@ def map_entries(convert: Callable[[str, Any], Any], path: str, value: Any) -> An
 
 def positive(name: str, value: Any) -> float:
     """A function's argument that must be a finite number above zero."""
-    return float(Spec(above=0).checked(name, value))
+    return float(_POSITIVE.checked(name, value))
 
 
 def flag(name: str, value: Any) -> bool:
@@ -145,4 +155,4 @@ def flag(name: str, value: Any) -> bool:
 
 
 def non_negative(name: str, value: Any) -> float:
-    return float(Spec(at_least=0).checked(name, value))
+    return float(_NON_NEGATIVE.checked(name, value))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import sympy as sp
@@ -46,6 +47,10 @@ class Samples:
     spacing: float = math.inf
     max_gap: float = math.inf
     start: Any = None  # the time stamp of t = 0, if the series has stamps
+
+    @cached_property
+    def largest(self) -> float:
+        return float(abs(self.values).max())
 
 
 class Clip(sp.Function):

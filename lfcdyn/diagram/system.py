@@ -58,6 +58,7 @@ class System:
         scaled: For a state that is defined as its size times a scaled state, the latter.
         written: For each definition that was rewritten for the solver, the one that its block gave.
         derived: What analyses have worked out from this system, kept for as long as it lives.
+        shared: The same for what does not depend on parameter values or recordings, such as kernels.
     """
 
     definitions: dict[Variable, Expr] = field(default_factory=dict)
@@ -78,6 +79,7 @@ class System:
     scaled: dict[Variable, Variable] = field(default_factory=dict)
     written: dict[Variable, Expr] = field(default_factory=dict)
     derived: dict[Any, Any] = field(default_factory=dict)
+    shared: dict[Any, Any] = field(default_factory=dict)
 
     def signal(self, path: str) -> Variable:
         if not isinstance(path, str):
@@ -120,6 +122,11 @@ class System:
 
     def unit(self, expression: Expr) -> str:
         """The declared unit, followed through whatever leaves a unit as it is."""
+        if (key := ("unit", expression)) not in self.shared:
+            self.shared[key] = self._search_unit(expression)
+        return str(self.shared[key])
+
+    def _search_unit(self, expression: Expr) -> str:
         waiting, seen = [expression], set()
         while waiting:
             expression = waiting.pop(0)
@@ -142,6 +149,10 @@ class System:
     def as_written(self) -> dict[Variable, Expr]:
         """The definitions as the blocks gave them, with their algebraic loops, and so in no order."""
         return self.definitions | self.written
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {path: k for k, path in enumerate(self.signals)}
 
     @cached_property
     def latches(self) -> list[Variable]:

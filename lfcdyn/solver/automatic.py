@@ -8,7 +8,6 @@ A kernel that can slide is slower to compile and to run. So it is made only for 
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -43,7 +42,7 @@ def solve_by(task: Task, solve: Solve, method: str, batch: Batch, accuracy: Accu
     """Solve each scenario with the scheme that suits it."""
     scheme = first_choice(method, accuracy.rtol)
     solution = _by_method(task, solve, scheme, method == "auto", batch, accuracy)
-    while len(rows := np.flatnonzero(solution.rows["status"] == Status.SLIDES)):
+    while len(rows := solution.ending(Status.SLIDES)):
         surfaces = min(max(_SURFACE_GROWTH * scheme.surfaces, 1), task(scheme).most_surfaces)
         scheme = scheme._replace(surfaces=surfaces)
         again = _by_method(task, solve, scheme, method == "auto", batch.subset(rows), accuracy)
@@ -59,16 +58,18 @@ def solve_to_scale(solve: Callable[[Accuracy], Solution], accuracy: Accuracy) ->
     solution = solve(accuracy)
     for _ in range(_MOST_RESCALINGS):
         reach = solution.last[:, LAST.index("reach")]
+        if solution.status != Status.OK or not any(0 < x < _TINY * LEAST_SCALE for x in reach.tolist()):
+            break
         scales = np.full(len(reach), LEAST_SCALE)
         if isinstance(accuracy.scales, np.ndarray):
             scales[: len(accuracy.scales)] = accuracy.scales[: len(scales)]
         tiny = (reach > 0) & (reach < _TINY * scales)
-        if solution.rows["status"][0] != Status.OK or not tiny.any():
+        if not tiny.any():
             break
-        finer = replace(accuracy, scales=np.where(tiny, reach, scales))
+        finer = accuracy._replace(scales=np.where(tiny, reach, scales))
         allowance = _RESCALED_WORK * solution.rows["steps"][0] + 10 * _TRIAL_STEPS
-        again = solve(replace(finer, most_steps=min(accuracy.most_steps, allowance)))
-        if again.rows["status"][0] != Status.OK:
+        again = solve(finer._replace(most_steps=min(accuracy.most_steps, allowance)))
+        if again.status != Status.OK:
             break
         solution, accuracy = again, finer
     return solution, accuracy
@@ -79,12 +80,13 @@ def _by_method(
 ) -> Solution:
     if not (may_be_stiff and task(explicit).has_states):
         return solve(task(explicit), batch, accuracy)
-    trial, stiff = replace(accuracy, trial_steps=_TRIAL_STEPS), explicit._replace(method="stiff")
+    trial = accuracy._replace(trial_steps=_TRIAL_STEPS)
     solution = solve(task(explicit), batch, trial)
-    slow = np.flatnonzero(solution.rows["status"] == Status.SLOW)
+    slow = solution.ending(Status.SLOW)
     if not len(slow):
         return solution
 
+    stiff = explicit._replace(method="stiff")
     other = solve(task(stiff), batch.subset(slow), trial)
     further = other.rows["time"] > _STIFF_STEP_COST * solution.rows["time"][slow]
     unfinished = ~np.isin(other.rows["status"], [Status.OK, Status.SLIDES])

@@ -13,9 +13,8 @@ from typing import Any
 import llvmlite
 from llvmlite import binding, ir
 
-from lfcdyn.solver.emitter import emitting
+from lfcdyn.solver.emitter import POINTER, emitting
 from lfcdyn.solver.lanes import INT, Lanes
-from lfcdyn.solver.memory import Buffer
 from lfcdyn.solver.model import Model
 from lfcdyn.solver.stepper import solve
 
@@ -23,13 +22,13 @@ _ENTRY = "kernel"
 
 
 class Kernel:
-    """Loaded machine code. It takes the address of a table of array addresses, and releases the GIL."""
+    """Loaded machine code. `call` takes its arguments packed as bytes, and releases the GIL."""
 
     def __init__(self, machine_code: bytes) -> None:
         self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
         self._engine.add_object_file(binding.ObjectFileRef.from_data(machine_code))
         self._engine.finalize_object()
-        self.call = ctypes.CFUNCTYPE(None, ctypes.c_int64)(self._engine.get_function_address(_ENTRY))
+        self.call = ctypes.CFUNCTYPE(None, ctypes.c_char_p)(self._engine.get_function_address(_ENTRY))
 
 
 def machine_code(model: Model) -> bytes:
@@ -81,9 +80,9 @@ def _optimised(model: Model) -> Any:
 
 def _module(model: Model) -> Any:
     module = ir.Module()
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [INT]), _ENTRY)
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [POINTER]), _ENTRY)
     builder = ir.IRBuilder(function.append_basic_block())
     with emitting(builder, model.width, model.is_cut):
-        solve(model, Buffer(Lanes(function.args[0]), INT))
+        solve(model, Lanes(builder.ptrtoint(function.args[0], INT)))
     builder.ret_void()
     return module

@@ -73,10 +73,18 @@ LAST = ("value", "reach", "slope")
 """What the buffer `last` holds for each value. For a switch, the third is the number of its flips."""
 
 BUFFERS = (
-    *("settings", "patience", "progress", "parameters", "places", "scales", "table"),
-    *("bus", "work", "last", "results"),
+    "patience",
+    "progress",
+    "parameters",
+    "places",
+    "scales",
+    "table",
+    "bus",
+    "work",
+    "last",
+    "results",
 )
-"""The arrays that every kernel takes. Its parts may ask for more."""
+"""The arrays that every kernel takes. Its parts may ask for more. Their addresses follow the `Settings`."""
 
 DIVERGENCE = 1e15
 """A quantity has diverged when it has moved this many times the largest number of its model."""

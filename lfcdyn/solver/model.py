@@ -7,7 +7,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 from lfcdyn.solver.lanes import Cell, Lanes, spread
 
@@ -42,7 +42,7 @@ def entry() -> Any:
 
 
 @functools.cache
-def _field_names(kind: type, role: str) -> list[str]:
+def _fields_with(kind: Any, role: str) -> list[str]:
     own = (f for f in fields(kind) if f.name != "node")
     return [
         f.name
@@ -76,23 +76,26 @@ class Part:
     exact_stops: ClassVar[bool] = True
     """Whether its breakpoints are free of the rounding that piles up when delays are added to the time."""
 
+    def _field_names(self, role: str) -> list[str]:
+        return _fields_with(cast(Any, type(self)), role)
+
     def operands(self) -> list[int]:
-        values = (getattr(self, name) for name in _field_names(type(self), "operand"))
+        values = (getattr(self, name) for name in self._field_names("operand"))
         return [node for value in values for node in (value if isinstance(value, Sequence) else [value])]
 
     def options(self) -> list[Any]:
         """With the length of each list of operands."""
-        lists = (getattr(self, name) for name in _field_names(type(self), "operand"))
+        lists = (getattr(self, name) for name in self._field_names("operand"))
         lengths = [len(value) for value in lists if isinstance(value, Sequence)]
-        return [*(getattr(self, name) for name in _field_names(type(self), "option")), *lengths]
+        return [*(getattr(self, name) for name in self._field_names("option")), *lengths]
 
     def entries(self) -> list[int]:
-        return [getattr(self, name) for name in _field_names(type(self), "entry")]
+        return [getattr(self, name) for name in self._field_names("entry")]
 
     def renumbered(self, node: int | None, operands: Iterable[int], entries: Iterable[int]) -> Self:
-        changes: dict[str, Any] = dict(zip(_field_names(type(self), "entry"), entries, strict=True))
+        changes: dict[str, Any] = dict(zip(self._field_names("entry"), entries, strict=True))
         new = iter(operands)
-        for name in _field_names(type(self), "operand"):
+        for name in self._field_names("operand"):
             old = getattr(self, name)
             changes[name] = [next(new) for _ in old] if isinstance(old, Sequence) else next(new)
         return replace(self, **changes, **({} if node is None else {"node": node}))

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import struct
+from array import array
 from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +29,8 @@ from lfcdyn.solver.source import module_source
 from lfcdyn.solver.stepper import buffer_names
 
 Floats = NDArray[np.float64]
+Memory: TypeAlias = "array[Any] | NDArray[Any]"
+"""What a kernel reads or writes. Python's own arrays are quicker to make when they are small."""
 
 LEAST_SCALE = 1e-3
 """The scale of a quantity until it has moved further than this."""
@@ -34,6 +39,7 @@ _SMALL_MODEL = 10  # elements
 _LONGEST_STEP = 0.04  # of the duration
 _RIPPLE, _LEAST_RIPPLE = 0.1, 10.0  # of a scale times the root of rtol, and in tolerances
 _HISTORY_GROWTH = 8
+_NO_EVENTS = np.empty((0, len(events.FIELDS)))
 _MOST_HISTORY_BYTES = 2**31
 
 
@@ -44,8 +50,7 @@ class Scheme(NamedTuple):
     surfaces: int = 0
 
 
-@dataclass(frozen=True)
-class Accuracy:
+class Accuracy(NamedTuple):
     """How closely to solve.
 
     Attributes:
@@ -71,7 +76,7 @@ class Control:
     """Shared with running kernels, which give up after `patience` tries and report the time `reached`."""
 
     def __init__(self, patience: int = 2**62) -> None:
-        self.patience, self.reached = np.array([patience], np.int64), np.zeros(1)
+        self.patience, self.reached = array("q", [patience]), array("d", [0.0])
 
     def stop(self) -> None:
         self.patience[0] = 0
@@ -91,8 +96,7 @@ class Batch:
         return Batch(self.values, columns, count)
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
     """What a program returns.
 
     Attributes:
@@ -107,6 +111,15 @@ class Solution:
     output: Floats
     last: Floats
     log: Floats
+
+    def ending(self, status: Status) -> NDArray[np.intp]:
+        """The scenarios that ended with `status`."""
+        return (self.rows["status"] == float(status)).nonzero()[0]
+
+    @property
+    def status(self) -> int:
+        """That of the first scenario."""
+        return int(self.rows["status"].item(0))
 
     def mended(self, scenarios: NDArray[np.intp], again: Solution) -> Solution:
         """With the results of `scenarios` replaced by those of a second attempt."""
@@ -131,22 +144,26 @@ class Program:
     def __init__(
         self, lowering: Lowering, scheme: Scheme, width: int, output_columns: int, tape: Tape | None
     ) -> None:
-        self.scheme, self._parameters = scheme, {path: k for k, path in enumerate(lowering.parameters)}
-        self.nodes, self.size, self.width = lowering.nodes, len(lowering.shapes), width
         contents = contents_of(lowering)
-        self._table = np.array(contents.table, np.int64)
-        self._tape, self._steps = tape, np.array(tape.integers() if tape else (), np.int64)
         self.source = module_source(contents, scheme.method, width)
+        self.kernel = cache.kernel(self.source)
+        self.scheme, self.nodes, self.size, self.width = scheme, lowering.nodes, len(lowering.shapes), width
         self.elements, self.owners = lowering.graph().elements, lowering.owners
         self.most_surfaces, self._magnitude = lowering.most_surfaces(), lowering.magnitude()
-        self.kernel = cache.kernel(self.source)
         self.has_states = any(isinstance(part, State) for part in lowering.parts)
-        self._output_columns = output_columns
-        self._places = np.outer(np.arange(len(self._parameters)), [width, 0]).astype(np.int64)
-        self._buffers = buffer_names(contents.parts)
+        self._parameters = {path: k for k, path in enumerate(lowering.parameters)}
+        self._output_columns, self._tape = output_columns, tape
         self._rows = [*REPORT, *(name for part in lowering.parts for name in part.columns)]
         self._ring_fields = sum(part.ring_fields for part in lowering.parts)
         self._recordings = [part for part in lowering.parts if isinstance(part, Recording)]
+        self._buffers = buffer_names(contents.parts)
+        self._pack = struct.Struct(f"{len(Settings._fields)}d{len(self._buffers)}Q").pack
+        self._fixed: dict[str, Memory] = {
+            "places": array("q", (n for k in range(len(self._parameters)) for n in (k * width, 0))),
+            "table": array("q", contents.table),
+            "tape": array("q", tape.integers() if tape else ()),
+            **dict.fromkeys(["bus", "work", "times", "output"], array("d")),
+        }
 
     def solve(
         self,
@@ -161,7 +178,7 @@ class Program:
         history = 256 if self.width > 1 else 4096
         solution = self._call(batch, duration, accuracy, control, samples, times, history)
         while self._ring_fields:
-            full = np.flatnonzero(solution.rows["status"] == Status.HISTORY_FULL)
+            full = solution.ending(Status.HISTORY_FULL)
             history *= _HISTORY_GROWTH
             if not len(full) or 8 * history * self._ring_fields * self.width > _MOST_HISTORY_BYTES:
                 break
@@ -180,10 +197,41 @@ class Program:
         history: int,
     ) -> Solution:
         padded, outputs = -(-batch.count // self.width) * self.width, 0 if times is None else len(times)
+        results, last = np.empty((len(self._rows), padded)), np.zeros((self.size, len(LAST)))
+        output, log = np.empty((padded, self._output_columns, outputs)), _NO_EVENTS
+        buffers = self._fixed | self._lay_out(batch, padded) | self._workspace(history)
+        buffers.update(patience=control.patience, progress=control.reached, results=results, last=last)
+        buffers["scales"] = self._scales(accuracy.scales)
+        if times is not None:
+            buffers.update(times=np.ascontiguousarray(times, dtype=float), output=output)
+        if "log" in self._buffers:
+            buffers["log"] = log = np.empty((history, len(events.FIELDS)))
+        for recording in self._recordings:
+            buffers.update(
+                zip(recording.buffers(), _recording_arrays(samples[recording.number]), strict=True)
+            )
+
+        settings = self._settings(duration, accuracy, samples, history, padded, outputs)
+        self.kernel.call(self._pack(*settings, *[_address(buffers[name]) for name in self._buffers]))
+        if not control.patience[0]:
+            raise CancelledError
+        rows = dict(zip(self._rows, results[:, : batch.count], strict=True))
+        logged = log[: int(rows["events"][0])] if len(log) else log
+        return Solution(self.scheme, rows, output[: batch.count], last, logged)
+
+    def _settings(
+        self,
+        duration: float,
+        accuracy: Accuracy,
+        samples: Sequence[Samples],
+        history: int,
+        count: int,
+        outputs: int,
+    ) -> Settings:
         longest_step = min(_LONGEST_STEP * duration, accuracy.max_step) / accuracy.pieces
         forced = 2 * duration / longest_step if duration else 0.0  # steps that no allowance is charged for
-        recorded = (abs(samples[each.number].values).max() for each in self._recordings if not each.measured)
-        settings = Settings(
+        recorded = [samples[each.number].largest for each in self._recordings if not each.measured]
+        return Settings(
             duration=duration,
             rtol=accuracy.rtol,
             headroom=accuracy.headroom,
@@ -196,72 +244,56 @@ class Program:
             most_steps=accuracy.most_steps + forced,
             trial_steps=accuracy.trial_steps + forced,
             history=history,
-            count=padded,
+            count=count,
             outputs=outputs,
             columns=self._output_columns,
             parameters=len(self._parameters),
         )
-        parameters, places = self._lay_out(batch, padded)
-        results, last = np.empty((len(self._rows), padded)), np.zeros((self.size, len(LAST)))
-        output = np.empty((padded, self._output_columns, outputs))
-        scales, log = np.empty(self.size), np.empty((history * ("log" in self._buffers), len(events.FIELDS)))
-        if isinstance(accuracy.scales, np.ndarray):  # a scheme's own values come last
-            scales[:] = LEAST_SCALE
-            scales[: len(accuracy.scales)] = accuracy.scales[: self.size]
-        else:
-            scales[:] = accuracy.scales
-        arrays = {
-            "log": log,
-            "settings": np.array(settings, dtype=float),
-            "patience": control.patience,
-            "progress": control.reached,
-            "parameters": parameters,
-            "places": places,
-            "scales": scales,
-            "table": self._table,
-            "bus": _aligned(self.size * self.width if len(self._table) else 0),
-            "last": last,
-            "work": _aligned(history * self._ring_fields * self.width),
-            "results": results,
-            "times": np.ascontiguousarray(() if times is None else times, dtype=float),
-            "output": output,
-        }
-        if self._tape is not None:
-            slots = _aligned(self._tape.slots * self.width)[: self._tape.slots * self.width].reshape(
-                -1, self.width
-            )
-            slots[list(self._tape.numbers.values())] = np.array(list(self._tape.numbers))[:, None]
-            arrays |= {"tape": self._steps, "slots": slots}
-        for recording in self._recordings:
-            arrays.update(zip(recording.buffers(), _recording_arrays(samples[recording.number]), strict=True))
-        addresses = np.array([arrays[name].ctypes.data for name in self._buffers], dtype=np.int64)
-        self.kernel.call(addresses.ctypes.data)
-        if not control.patience[0]:
-            raise CancelledError
-        rows = dict(zip(self._rows, results[:, : batch.count], strict=True))
-        logged = log[: int(rows["events"][0])] if len(log) else log
-        return Solution(self.scheme, rows, output[: batch.count], last, logged)
 
-    def _lay_out(self, batch: Batch, padded: int) -> tuple[Floats, NDArray[np.int64]]:
+    def _scales(self, least: float | Floats) -> Memory:
+        if not isinstance(least, np.ndarray):
+            return array("d", [least]) * self.size
+        scales = np.full(self.size, LEAST_SCALE)  # a scheme's own values come last
+        scales[: len(least)] = least[: self.size]
+        return scales
+
+    def _workspace(self, history: int) -> dict[str, Memory]:
+        room: dict[str, Memory] = {}
+        if self._ring_fields:
+            room["work"] = _aligned(history * self._ring_fields * self.width)
+        if self._fixed["table"]:
+            room["bus"] = _aligned(self.size * self.width)
+        if self._tape is not None:
+            room["slots"] = slots = _aligned(self._tape.slots * self.width).reshape(-1, self.width)
+            for number, slot in self._tape.numbers.items():
+                slots[slot] = number
+        return room
+
+    def _lay_out(self, batch: Batch, padded: int) -> dict[str, Memory]:
         """All parameters in one array, and the start and stride of each. Spare lanes repeat the last."""
-        values = np.array([batch.values.get(path, math.nan) for path in self._parameters]).repeat(self.width)
-        if not batch.columns:
-            return values, self._places
-        shared, places = len(values), self._places.copy()
+        values = array("d", map(batch.values.get, self._parameters, itertools.repeat(math.nan)))
+        if self.width == 1 and not batch.columns:
+            return {"parameters": values}
+        shared, places = len(values) * self.width, np.array(self._fixed["places"]).reshape(-1, 2)
         parameters = np.empty(shared + len(batch.columns) * padded)
-        parameters[:shared] = values
+        parameters[:shared] = np.repeat(values, self.width)
         for position, (path, column) in enumerate(batch.columns.items()):
             start = shared + position * padded
             parameters[start : start + batch.count] = column
             parameters[start + batch.count : start + padded] = column[-1]
             places[self._parameters[path]] = start, 1
-        return parameters, places
+        return {"parameters": parameters, "places": places}
+
+
+def _address(memory: Memory) -> int:
+    return memory.buffer_info()[0] if isinstance(memory, array) else memory.ctypes.data
 
 
 def _aligned(size: int) -> Floats:
     """Room in which no vector straddles two cache lines."""
     room = np.empty(size + CACHE_LINE // 8)
-    return room[-room.ctypes.data % CACHE_LINE // 8 :] if size else room
+    start = -room.ctypes.data % CACHE_LINE // 8
+    return room[start : start + size]
 
 
 def _recording_arrays(samples: Samples) -> list[NDArray[np.generic]]:

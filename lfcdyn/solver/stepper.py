@@ -29,14 +29,15 @@ def buffer_names(parts: Sequence[Part]) -> list[str]:
     return list(dict.fromkeys([*BUFFERS, *(name for part in parts for name in part.buffers())]))
 
 
-def solve(model: Model, addresses: Buffer) -> None:
+def solve(model: Model, arguments: Lanes) -> None:
     """Solve all scenarios, one group of `model.width` after another."""
+    settings = Settings(*map(Buffer(arguments).item, range(len(Settings._fields))))
+    addresses = Buffer(arguments, INT).after(len(settings))
     integers = {"patience", "places", "table", "tape"}
     buffers = {
         name: Buffer(addresses.item(k), INT if name in integers or name.startswith("ticks") else FLOAT)
         for k, name in enumerate(buffer_names(model.parts))
     }
-    settings = Settings(*(buffers["settings"].item(k) for k in range(len(Settings._fields))))
     bus, first = Bus(model, buffers), Cell(0, INT, per_lane=False)
     with loop() as go_on:
         go_on((first() < settings.count.converted("fptosi", INT)) & (buffers["patience"].poll(0) > 0))

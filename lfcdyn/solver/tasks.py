@@ -99,7 +99,7 @@ def _keep(lowering: Lowering, signals: Iterable[Expr]) -> None:
 def _task(
     system: System, key: Hashable, lower: Callable[[], Lowering], many: bool = False, columns: int = 0
 ) -> Task:
-    programs: dict[Scheme, Program] = system.derived.setdefault((key, many), {})
+    programs: dict[Scheme, Program] = system.shared.setdefault((key, many), {})
 
     def program(scheme: Scheme) -> Program:
         if scheme not in programs:

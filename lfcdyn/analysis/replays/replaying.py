@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -77,7 +76,7 @@ def replay(
     """
     reading: dict[str, Any] = {"nominal": nominal, "max_gap": max_gap, "hold": hold, "max_step": max_step}
     wired, case, start = prepare(asset, frequency, setpoints, signal, rtol=rtol, method=method, **reading)
-    case = replace(case, values=checked_values(case.system, wired.paths(params)))
+    case = case._replace(values=checked_values(case.system, wired.paths(params)))
     trace = traces.trace(case, wired.power, Covered(wired.source), start, period, progress)
     if any(recording.attrs.get("synthetic") for recording in (frequency, setpoints) if recording is not None):
         trace.attrs["synthetic"] = True

@@ -72,7 +72,7 @@ class Experiment:
             lambda accuracy: self._solution(Batch(values), accuracy, control),
             Accuracy(_COARSEST, LEAST_SCALE, most_steps=_MOST_STEPS, max_step=self.max_step),
         )
-        reach = pilot.last[:, LAST.index("reach")] if pilot.rows["status"][0] == Status.OK else 0.0
+        reach = pilot.last[:, LAST.index("reach")] if pilot.status == Status.OK else 0.0
         scales = np.fmax(reach, np.resize(accuracy.scales, len(pilot.last)))[: self.program.size]
         scale = scales[self.program.nodes[self.signal]]
         if (change := self.program.nodes.get(tasks.change_over_window(self.system, self.signal))) is not None:
@@ -123,5 +123,7 @@ class Experiment:
         """Without compiled programs, and with blank blocks, because their classes may not exist elsewhere."""
         state = {name: getattr(self, name) for name in self.__dataclass_fields__}
         return state | {
-            "system": replace(self.system, blocks=dict.fromkeys(self.system.blocks, Block()), derived={})
+            "system": replace(
+                self.system, blocks=dict.fromkeys(self.system.blocks, Block()), derived={}, shared={}
+            )
         }

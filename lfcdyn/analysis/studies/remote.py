@@ -1,23 +1,41 @@
-"""Hands chunks to a Dask client or a concurrent.futures executor, which does all the scheduling."""
+"""Hands chunks to a Dask client or a concurrent.futures executor, which does all the scheduling.
 
-import functools
+A model can hold long recordings, so it travels once to each worker. Dask sees to that itself. A plain
+executor cannot address one worker. So a chunk names its model by a key, and a worker that lacks the model
+sends the chunk back. That chunk then goes out again with the model, and the idle worker is likely to take it.
+"""
+
+import hashlib
+import itertools
+import os
 import pickle
+import platform
+import threading
 from collections.abc import Callable, Iterable
 from concurrent import futures
-from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from lfcdyn.analysis.studies.experiment import Columns, Experiment
 from lfcdyn.errors import LfcdynError
 from lfcdyn.solver.program import Batch, Control
 
 _MOST_UNDER_WAY = 256  # chunks, so that those still waiting take no memory
+_MOST_KEPT = 4  # models in one worker
 _POLL = 0.1  # s
+
+_kept: dict[bytes, Experiment] = {}
+_lock = threading.Lock()
+
+
+class _Answer(NamedTuple):
+    """From one thread of one process. It has no columns if that process lacks the model."""
+
+    process: tuple[str, int]
+    thread: int
+    columns: Columns | None
 
 
 def checked_executor(executor: Any) -> Any:
-    if hasattr(executor, "get_executor"):
-        return executor.get_executor(pure=False)
     if executor is not None and not hasattr(executor, "submit"):
         raise LfcdynError(
             f"executor is {executor!r:.60}. Give a Dask Client or a concurrent.futures executor."
@@ -33,28 +51,76 @@ def solve_on(
     finish: Callable[[slice, Columns], None],
     update: Callable[[], None],
 ) -> None:
-    packed, waiting = pickle.dumps(experiment), iter(chunks)
-    under_way: dict[futures.Future[Columns], slice] = {}
+    courier = (_DaskCourier if hasattr(executor, "get_executor") else _Courier)(
+        executor, pickle.dumps(experiment)
+    )
+    waiting, numbers = iter(chunks), itertools.count()
+    under_way: dict[futures.Future[_Answer], tuple[int, slice]] = {}
+
+    def send(rows: slice, with_model: bool) -> int:
+        number = next(numbers)
+        under_way[courier.submit(batch_of(rows), with_model or number == 0)] = number, rows
+        return number
+
+    sent_for: dict[tuple[str, int], int] = {}  # the last task that carried the model for each process
     try:
         while True:
-            for rows in islice(waiting, _MOST_UNDER_WAY - len(under_way)):
-                under_way[executor.submit(_measure, packed, batch_of(rows))] = rows
+            for rows in itertools.islice(waiting, max(courier.capacity() - len(under_way), 0)):
+                send(rows, with_model=False)
             if not under_way:
                 return
-            for job in futures.wait(under_way, _POLL, futures.FIRST_COMPLETED).done:
-                finish(under_way.pop(job), job.result())
+            for job in sorted(
+                futures.wait(under_way, _POLL, futures.FIRST_COMPLETED).done, key=under_way.__getitem__
+            ):
+                (number, rows), answer = under_way.pop(job), job.result()
+                courier.workers.add(answer[:2])
+                if answer.columns is not None:
+                    finish(rows, answer.columns)
+                elif number > sent_for.get(answer.process, 0):
+                    sent_for[answer.process] = send(rows, with_model=True)
+                else:
+                    send(rows, with_model=False)
             update()
     finally:
         for job in under_way:
             job.cancel()
 
 
-def _measure(packed: bytes, batch: Batch) -> Columns:
-    return _unpacked(packed).measure(batch, Control())
+class _Courier:
+    def __init__(self, executor: Any, packed: bytes) -> None:
+        self._executor, self._packed, self._key = executor, packed, hashlib.sha256(packed).digest()
+        self.workers: set[tuple[Any, ...]] = set()
+
+    def capacity(self) -> int:
+        """Enough chunks to keep the known workers busy, and to find more. Any more might all come back."""
+        return min(2 * len(self.workers) + 8, _MOST_UNDER_WAY)
+
+    def submit(self, batch: Batch, with_model: bool) -> futures.Future[_Answer]:
+        job: futures.Future[_Answer] = self._executor.submit(
+            _measure, self._key, self._packed if with_model else None, batch
+        )
+        return job
 
 
-@functools.lru_cache(maxsize=4)
-def _unpacked(packed: bytes) -> Experiment:
-    """Kept, so that a worker prepares its kernel once for all chunks."""
-    experiment: Experiment = pickle.loads(packed)
-    return experiment
+class _DaskCourier(_Courier):
+    def __init__(self, client: Any, packed: bytes) -> None:
+        super().__init__(client.get_executor(pure=False), packed)
+        self._packed = client.submit(bytes, packed, pure=False)  # Dask copies it to each worker that needs it
+
+    def capacity(self) -> int:
+        return _MOST_UNDER_WAY
+
+    def submit(self, batch: Batch, with_model: bool) -> futures.Future[_Answer]:
+        return super().submit(batch, with_model=True)
+
+
+def _measure(key: bytes, packed: bytes | None, batch: Batch) -> _Answer:
+    """This runs in a worker, which keeps its last few models, and with them their kernels."""
+    with _lock:
+        if key not in _kept and packed is not None:
+            if len(_kept) >= _MOST_KEPT:
+                del _kept[next(iter(_kept))]
+            _kept[key] = pickle.loads(packed)
+        experiment = _kept.get(key)
+    columns = None if experiment is None else experiment.measure(batch, Control())
+    return _Answer((platform.node(), os.getpid()), threading.get_ident(), columns)
