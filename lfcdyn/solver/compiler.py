@@ -67,12 +67,13 @@ def _machine() -> Any:
 
 
 def _optimised(model: Model) -> Any:
-    """The vectors are explicit and the loops are tight, so higher levels only take longer."""
+    """Higher levels only take longer. A single run gains from vectors across like formulas (SLP)."""
     machine, module = _machine(), binding.parse_assembly(str(_module(model)))
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = binding.create_pipeline_tuning_options(speed_level=1)
-    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    options.loop_vectorization = options.loop_unrolling = False
+    options.slp_vectorization = model.width == 1
     builder = binding.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return module

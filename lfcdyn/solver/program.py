@@ -130,12 +130,14 @@ class Solution(NamedTuple):
 
 
 def lanes_for(lowering: Lowering) -> int:
-    """One vector register; or two for a small model without delays, so that their arithmetic overlaps."""
+    """One vector register. AVX-512 has enough of them to give a small model without delays two."""
+    if "+avx512f" not in compiler.processor()[1]:
+        return 4
     elements = sum(isinstance(part, Element) for part in lowering.parts)
     small = (
         elements <= _SMALL_MODEL and not lowering.surfaces and not any(p.ring_fields for p in lowering.parts)
     )
-    return (8 if "+avx512f" in compiler.processor()[1] else 4) * (2 if small else 1)
+    return 16 if small else 8
 
 
 class Program:
