@@ -5,8 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from lfcdyn.errors import LfcdynError, unknown
 
 BAND = 0.05  # Hz: the standard range of Continental Europe
@@ -90,7 +88,7 @@ def allowances(names: Iterable[str], duration: float) -> dict[str, float]:
     by_metric = {
         "nadir_time": {"nadir": 1.0},
         "peak_time": {"peak": 1.0},
-        "rocof": {"fall": 1.0, "rise": 1.0},
+        "rocof": {"steepest": 1.0},
         "ise": {"itae": duration**2 / 2, "nadir": 1.0, "peak": 1.0},
         "itae": {"itae": duration**2 / 2},
         **{name: {name: 1.0} for name in ("nadir", "peak", "final")},
@@ -106,14 +104,9 @@ def rows_for(names: Iterable[str]) -> frozenset[str]:
 
 def from_rows(name: str, rows: Mapping[str, Any], window: float) -> Any:
     """Like the next, it takes an array for each row, or a number."""
-    if name == "rocof":
-        return np.where(rows["rise"] > -rows["fall"], rows["rise"], rows["fall"]) / window
-    return rows[name]
+    return rows["change"] / window if name == "rocof" else rows[name]
 
 
 def is_cut_off(way: str, rows: Mapping[str, Any], duration: float) -> Any:
-    if way == "rocof":  # the steepest window is the last, or is longer than the run
-        time = np.where(rows["rise"] > -rows["fall"], rows["rise_time"], rows["fall_time"])
-    else:
-        time = rows[f"{way}_time"]
-    return time >= duration * (1 - 1e-12)
+    """A RoCoF is cut off if the steepest window is the last, or is longer than the run."""
+    return rows["change_time" if way == "rocof" else f"{way}_time"] >= duration * (1 - 1e-12)

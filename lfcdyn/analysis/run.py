@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from lfcdyn.grid import GridCode
 
 _FREQUENCIES = ["frequency", "df"]
+_SHORT_WINDOWS = 1e4  # in a run: with more, the RoCoF needs a finer solution
+_FINEST = 1e-13
 _EVERY_ROW = metrics.rows_for(metrics.NAMES)
 
 
@@ -94,7 +96,13 @@ class Run:
         """
         case, rows = self._case, _EVERY_ROW
         variable = case.system.signal(name_of(signal))
-        settings = {tasks.BAND: non_negative("band", band), tasks.WINDOW: positive("window", window)}
+        band, window = non_negative("band", band), positive("window", window)
+        settings = {tasks.BAND: band, tasks.WINDOW: window}
+        # The error of a mean slope is that of the signal, divided by the window.
+        rtol = max(
+            case.accuracy.rtol * min(_SHORT_WINDOWS * window / max(case.duration, window), 1.0), _FINEST
+        )
+        case = case._replace(accuracy=case.accuracy._replace(rtol=rtol))
         found = case.with_values(settings).solve(tasks.summary(case.system, variable, rows, many=False)).rows
         found = {name: row.item() for name, row in found.items()}
         ways = [way for way in metrics.CUT_OFF_WITH if metrics.is_cut_off(way, found, case.duration)]

@@ -89,6 +89,13 @@ class Polynomial:
         padded = [spread(0.0), *self.coefficients, spread(0.0)]
         return Polynomial([c * start + lower * rise for lower, c in pairwise(padded)])
 
+    def from_line(self, start: Lanes, rise: Lanes) -> Polynomial:
+        """Its value at start + rise · θ."""
+        result = Polynomial(self.coefficients[-1:])
+        for c in reversed(self.coefficients[:-1]):
+            result = result.times_line(start, rise) - -c
+        return result
+
     def monotone_ends(self, mask: Lanes) -> list[Lanes]:
         """Rising values of θ from 0 to 1, between which the polynomial never turns."""
         return [spread(0.0), *self.derivative().sign_changes(mask), spread(1.0)]

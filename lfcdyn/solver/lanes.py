@@ -263,6 +263,8 @@ class Cell:
         builder, new = target().builder, self._widen(value, self._element).value
         if where is not None:
             new = builder.select(where.value, new, self().value)
+            if target().commons is not None and new.type == wide(FLOAT) != FLOAT:
+                new = intrinsic("arithmetic.fence", Lanes(new)).value  # or it is a masked store, slow on AMD
         builder.store(new, self._address())
 
 

@@ -101,16 +101,17 @@ def _each_lane(values: Lanes) -> list[Lanes]:
 
 
 def _transposed(vectors: list[Lanes]) -> list[Lanes]:
-    """Riffle the two halves together, once for each bit of the width."""
-    width, half = len(vectors), len(vectors) // 2
-    riffle = [k // 2 + width * (k % 2) for k in range(2 * width)]
-    for _ in range(width.bit_length() - 1):
-        vectors = [
-            Lanes(target().builder.shuffle_vector(a.value, b.value, wide(ir.IntType(32))(order)))
-            for a, b in zip(vectors[:half], vectors[half:], strict=True)
-            for order in (riffle[:width], riffle[width:])
-        ]
-    return vectors
+    """For each bit of the width, exchange that bit of the row with the same bit of the column."""
+    width, rows = len(vectors), list(vectors)
+    for bit in (1 << k for k in range(width.bit_length() - 1)):
+        low = [width + (k ^ bit) if k & bit else k for k in range(width)]
+        for row in (row for row in range(width) if not row & bit):
+            a, b = rows[row].value, rows[row | bit].value
+            rows[row], rows[row | bit] = (
+                Lanes(target().builder.shuffle_vector(a, b, wide(ir.IntType(32))(order)))
+                for order in (low, [k + bit for k in low])
+            )
+    return rows
 
 
 def scratch(items: int) -> Buffer:

@@ -51,6 +51,7 @@ class Step:
         fired: Whether a switch wants to change at the end of the step.
         stop: A θ beyond which the step must not go, however accurate it seems; infinite if there is none.
         kink: A θ worth landing on if the step fails; infinite if there is none.
+        probes: The model at each θ that a fit needs; empty if no curve is fitted.
         memo: Look-ups that parts share between stages and probes at one θ.
     """
 
@@ -161,14 +162,16 @@ class Step:
         shapes, fit = set(map(model.shape, nodes)), Fit(degree)
         corners = [self._corner(k, degree) for k in range(1, degree) if Shape.LINEAR in shapes]
         known = {0.0: self.start, 1.0: self.end}
-        probes = [known.get(theta) or self.probe(theta) for theta in fit.thetas if Shape.CURVED in shapes]
+        self.probes = {
+            theta: known.get(theta) or self.probe(theta) for theta in fit.thetas if Shape.CURVED in shapes
+        }
         for node in self.run.bus.each(nodes):
             if model.shape(node) <= Shape.HELD:
                 self.curves[node] = Curve([self.start[node]] * (degree + 1))
             elif model.shape(node) == Shape.LINEAR:
                 self.curves[node] = Curve([frame[node] for frame in (self.start, *corners, self.end)])
             else:
-                self.curves[node], errors = fit([frame[node] for frame in probes])
+                self.curves[node], errors = fit([frame[node] for frame in self.probes.values()])
                 self._doubts[node] = _FIT_DOUBT * (abs(errors[0]) + abs(errors[1]))
                 for error in errors if node in self.run.scales else ():
                     self.add_error(node, error)

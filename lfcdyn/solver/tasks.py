@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from lfcdyn.diagram.primitives import Expr, delayed
+from lfcdyn.diagram.primitives import Expr
 from lfcdyn.diagram.system import System
 from lfcdyn.solver.jacobian import add_jacobian
 from lfcdyn.solver.lowering import Lowering
@@ -15,12 +15,15 @@ from lfcdyn.solver.methods import METHODS
 from lfcdyn.solver.program import Program, Scheme, lanes_for
 from lfcdyn.solver.recorders import metrics, periods
 from lfcdyn.solver.recorders.events import Log, Logged
+from lfcdyn.solver.recorders.rocof import SteepestChange
 from lfcdyn.solver.recorders.trajectory import Kept, Trajectory
 
 Task = Callable[[Scheme], Program]
 
-BAND, WINDOW = "#band", "#window"
-"""The parameters that a summary adds to the system's own."""
+BAND, WINDOW, GAP, STOP = "#band", "#window", "#gap", "#stop"
+"""The parameters that a summary adds to the system's own. The last two are those of `Horizon`."""
+
+_SIGNS = {"nadir": 1, "nadir_time": 1, "peak": -1, "peak_time": -1}
 
 
 class Switch(NamedTuple):
@@ -51,14 +54,16 @@ def summary(
     """Records the named `rows` of one signal's metrics, and the `kept` signals. `many` asks for lanes."""
 
     def lower() -> Lowering:
-        lowering = Lowering(system, [BAND, WINDOW])
-        node = lowering.node(signal)
+        lowering = Lowering(system, [BAND, WINDOW, GAP, STOP])
+        node, parameter = lowering.node(signal), lowering.parameters.index
         extremes = metrics.Nadir(node, "nadir_time" in rows), metrics.Peak(node, "peak_time" in rows)
         parts = [metrics.Final(node), *extremes, metrics.Integrals(node)]
-        parts.append(metrics.Band(node, lowering.node(sp.Symbol(BAND))))
-        if rows & {"fall", "rise"}:
-            change = lowering.node(change_over_window(system, signal))
-            parts += [metrics.SteepestFall(change), metrics.SteepestRise(change)]
+        parts.append(metrics.Band(node, parameter(BAND)))
+        if "steepest" in rows:
+            parts.append(SteepestChange(lowering.node(_deviation(system, signal)), parameter(WINDOW)))
+        if many and not kept and rows <= set(_SIGNS):
+            signs = sorted({_SIGNS[row] for row in rows})
+            lowering.parts.append(metrics.Horizon(node, parameter(GAP), parameter(STOP), signs))
         lowering.parts += [part for part in parts if rows & set(part.columns)]
         if many:
             lowering.parts.append(metrics.SpotChecks(node))
@@ -84,11 +89,10 @@ def by_period(
     return _task(system, key, lower, many, columns=len(periods.COLUMNS) + len(integrands) + len(levels))
 
 
-def change_over_window(system: System, signal: Expr) -> Expr:
-    """It reads the deviation in place of the frequency, whose 50 Hz would round a small change."""
+def _deviation(system: System, signal: Expr) -> Expr:
+    """The deviation in place of the frequency, whose 50 Hz would round a small change."""
     deviation = sp.sympify(system.definitions.get(signal, signal)).as_coeff_Add()[1]
-    moving = deviation if deviation in system.definitions else signal
-    return moving - delayed(moving, sp.Symbol(WINDOW))
+    return deviation if deviation in system.definitions else signal
 
 
 def _keep(lowering: Lowering, signals: Iterable[Expr]) -> None:

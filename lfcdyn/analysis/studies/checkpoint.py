@@ -20,7 +20,7 @@ FORMAT = 1
 _MANIFEST = "study.json"
 _CHUNK = re.compile(r"rows-(\d+)-(\d+)\.npz")
 _SPOT_CHECKS = 8
-_SOLVER = 2  # raised whenever a release corrects results; a chunk without it has 1
+_SOLVER = 3  # raised whenever results may change by more than the tolerance; a chunk without it has 1
 _REMEDY = "Choose another folder, or delete this one to start again."
 
 

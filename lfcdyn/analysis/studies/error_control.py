@@ -10,6 +10,9 @@ Where a scenario amplifies errors, two solutions can be equally wrong by chance.
 happens in one scenario of 40,000. So a third must agree too, and the signal is also compared during the run.
 A scenario that needs more than three solutions is suspect, and must agree more closely.
 
+If only extremes are asked for, the third solution ends where the first two agree that the signal stays far
+from them. From there on, an error would have to be a hundred times their difference to matter.
+
 Nothing here looks at another scenario, so no result depends on the size or the order of the sweep.
 """
 
@@ -21,12 +24,17 @@ import numpy as np
 
 from lfcdyn.solver.contract import NEAR, SPOT_CHECKS, Status
 from lfcdyn.solver.program import Batch, Floats
+from lfcdyn.solver.tasks import STOP
 
 Results = dict[str, Floats]
 Solve = Callable[[Batch, float, int], Results]
 """Solves scenarios at a relative tolerance, and with a number of `Accuracy.pieces`."""
 
+GAP = 100.0
+"""In tolerances: how far from an extreme a signal must stay, for the rest of its run not to matter."""
+
 _FINER = 8.0
+_ROUGH_AGREEMENT = GAP / 100
 _FIRST_AGREEMENT, _LATER_AGREEMENT, _LEAST_AGREEMENT = 1 / 8, 1 / 32, 1 / 2  # of the tolerance
 _FINEST = 1e-13
 _FINEST_FOR_A_TIE = 1e-9  # two events that are still this near to each other coincide by design
@@ -46,9 +54,13 @@ class ErrorControl:
         rtol, number = max(self.rtol, _FINER**2 * _FINEST), 1
         results = coarse = solve(batch, rtol, number)
         rows, earlier = np.arange(batch.count), np.full(batch.count, math.inf)
+        stop: Floats | None = None
         while len(rows):
             rtol, number, is_whole = rtol / _FINER, number + 1, len(rows) == batch.count
-            fine = solve(batch if is_whole else batch.subset(rows), rtol, number)
+            chosen = batch if is_whole else batch.subset(rows)
+            if stop is not None:
+                chosen = Batch(chosen.values, {**chosen.columns, STOP: stop}, chosen.count)
+            fine = solve(chosen, rtol, number)
             difference, solved = self._difference(coarse, fine, self.factors), fine["status"] == Status.OK
             if rtol < _FINER * _FINEST:
                 trusted = (difference <= _LEAST_AGREEMENT) & (fine["graze"] >= _UNDECIDED)
@@ -57,8 +69,7 @@ class ErrorControl:
             else:
                 doubt, allowed = np.maximum(difference, earlier / _FINER), _LATER_AGREEMENT
                 if number == 3:
-                    spots = self._difference(coarse, fine, dict.fromkeys(SPOT_CHECKS, 1.0))
-                    doubt, allowed = np.maximum(doubt, spots), _FIRST_AGREEMENT
+                    doubt, allowed = np.maximum(doubt, self._spots_apart(coarse, fine)), _FIRST_AGREEMENT
                 clear = (fine["graze"] >= NEAR) & ((fine["tie"] >= NEAR) | (rtol < _FINEST_FOR_A_TIE))
                 # A failure stands once it has happened twice, as the first may come from a coarse step.
                 settled = np.where(solved, (doubt <= allowed) & clear, coarse["status"] != Status.OK)
@@ -68,9 +79,25 @@ class ErrorControl:
                 for name, row in fine.items():
                     results[name][rows] = row
             again = np.flatnonzero(~settled) if settled.any() else slice(None)
+            stop = self._early_end(coarse, fine)[again] if number == 2 and "horizon" in fine else None
             rows, earlier = rows[again], difference[again]
             coarse = {name: row[again] for name, row in fine.items()}
         return results
+
+    def _early_end(self, coarse: Results, fine: Results) -> Floats:
+        """Where the next solution may end; NaN if these two leave any doubt about the rest of the run."""
+        sure = (coarse["status"] == Status.OK) & (fine["status"] == Status.OK)
+        sure &= (np.minimum(fine["graze"], fine["tie"]) >= NEAR) & (
+            self._spots_apart(coarse, fine) <= _ROUGH_AGREEMENT
+        )
+        return np.where(sure, np.maximum(coarse["horizon"], fine["horizon"]), math.nan)
+
+    def _spots_apart(self, coarse: Results, fine: Results) -> Floats:
+        """In tolerances, as far as both solutions go."""
+        with np.errstate(all="ignore"):
+            differences = [np.abs(coarse[row] - fine[row]) for row in SPOT_CHECKS]
+        worst: Floats = np.fmax.reduce(differences, initial=0.0) / self.tolerance
+        return worst
 
     def _difference(self, coarse: Results, fine: Results, factors: Mapping[str, float]) -> Floats:
         """In tolerances; infinite where either failed."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lfcdyn.analysis import metrics as figures
-from lfcdyn.analysis.studies.error_control import ErrorControl, Results
+from lfcdyn.analysis.studies.error_control import GAP, ErrorControl, Results
 from lfcdyn.analysis.studies.neighbours import alike_order
 from lfcdyn.diagram import Block
 from lfcdyn.diagram.primitives import Variable
@@ -75,10 +75,6 @@ class Experiment:
         reach = pilot.last[:, LAST.index("reach")] if pilot.status == Status.OK else 0.0
         scales = np.fmax(reach, np.resize(accuracy.scales, len(pilot.last)))[: self.program.size]
         scale = scales[self.program.nodes[self.signal]]
-        if (change := self.program.nodes.get(tasks.change_over_window(self.system, self.signal))) is not None:
-            scales[change] = max(
-                scales[change], min(scale, LEAST_SCALE)
-            )  # its window, not its unit, is small
         rtol = min(_COARSEST, _STEP_SHARE * self.tolerance / scale)
         return replace(self, rtol=float(rtol), scales=scales)
 
@@ -112,7 +108,8 @@ class Experiment:
 
     def _solution(self, batch: Batch, accuracy: Accuracy, control: Control) -> Solution:
         task, samples = self._task(), self.system.samples
-        batch = replace(batch, values={**batch.values, tasks.BAND: self.band, tasks.WINDOW: self.window})
+        settings = {tasks.BAND: self.band, tasks.WINDOW: self.window, tasks.GAP: GAP * self.tolerance}
+        batch = replace(batch, values={**batch.values, **settings})
 
         def solve(program: Program, batch: Batch, accuracy: Accuracy) -> Solution:
             return program.solve(batch, self.duration, accuracy, control, samples, self.times)

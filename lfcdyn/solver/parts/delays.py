@@ -128,7 +128,8 @@ class LoopDelay(Element):
         self._history.finest.set(0.0)
         with when(suspect):
             fit, first = Fit(step.run.model.method.degree), self._history.read(self._history.oldest())
-            inner = {theta: self._past(step, first, theta) for theta in fit.thetas if 0 < theta < 1}
+            inner = {theta: frame[self.node] for theta, frame in step.probes.items() if 0 < theta < 1}
+            inner = inner or {theta: self._past(step, first, theta) for theta in fit.thetas if 0 < theta < 1}
             values = {0.0: step.start[self.node], 1.0: self._at_end(step), **inner}
             curve, errors = fit([values[theta] for theta in fit.thetas])
             allowed = _FEATURE / step.run.scales[self.input].weight() + 4 * (abs(errors[0]) + abs(errors[1]))
@@ -203,7 +204,10 @@ class Delay(LoopDelay):
 
     def during(self, step: Step, frame: Frame) -> Lanes:
         u = frame[self.input]
-        share = self._delay / maximum(frame.elapsed, 1e-300)
+        if isinstance(frame.theta, float) and frame.theta:  # the stages then share one division
+            share = self._delay / maximum(step.length, 1e-300) * (1 / frame.theta)
+        else:
+            share = self._delay / maximum(frame.elapsed, 1e-300)
         recent = u - (u - step.start[self.input]) * minimum(share, 1.0)
         return where(self._within(step, frame.elapsed), recent, super().during(step, frame))
 

@@ -92,6 +92,9 @@ class History(_Ring):
         with when(full):
             self._run.fail(Status.HISTORY_FULL, full)
 
+    def is_half_full(self) -> Lanes:
+        return 2 * (self._written() - self.oldest()) >= self._run.history
+
     def first(self) -> Record:
         record = self.read(self.oldest())
         self.finest.set(maximum(self.finest(), record.per_second))

@@ -10,10 +10,12 @@ import numpy as np
 
 from lfcdyn.solver.contract import SPOT_CHECKS
 from lfcdyn.solver.curves import Curve
-from lfcdyn.solver.lanes import Cell, Lanes, minimum, spread, weighted, when, where
-from lfcdyn.solver.model import Part
+from lfcdyn.solver.lanes import Cell, Lanes, maximum, minimum, spread, weighted, when, where
+from lfcdyn.solver.model import Part, option
 from lfcdyn.solver.run import Frame, Run
 from lfcdyn.solver.step import Step
+
+_SHORT_OF_EXTREME = 0.05
 
 
 @dataclass(eq=False)
@@ -41,20 +43,26 @@ class Final(_OfSignal):
 
 @dataclass(eq=False)
 class SpotChecks(_OfSignal):
-    """The signal at a few times, by which two solutions can be compared. No step contains two of them."""
+    """The signal at a few times, by which two solutions can be compared. No step contains two of them.
+
+    They are NaN from where the run ends.
+    """
 
     columns = SPOT_CHECKS
 
     def prepare(self, run: Run) -> None:
         self._spacing = run.settings.duration * (1 / (len(self.columns) + 0.37))  # off the round times
-        self._next, self._values = Cell(self._spacing), [Cell(0.0) for _ in self.columns]
+        self._next, self._values = Cell(self._spacing), [Cell(math.nan) for _ in self.columns]
 
     def record(self, step: Step, accepted: Lanes) -> None:
         due = accepted & (self._next() <= step.until)
         with when(due):
             value = step.curves[self.signal].polynomial()((self._next() - step.time) / step.length)
-            for cell, new in zip(self._values, [*(cell() for cell in self._values[1:]), value], strict=True):
-                cell.set(new, where=due)
+            waiting = due
+            for cell in self._values:
+                is_free = ~cell().equals(cell())
+                cell.set(value, where=waiting & is_free)
+                waiting &= ~is_free
             self._next.set(self._next() + self._spacing, where=due)
 
     def finish(self, run: Run, frame: Frame) -> Sequence[Lanes]:
@@ -105,15 +113,37 @@ class Peak(Nadir):
 
 
 @dataclass(eq=False)
-class SteepestFall(Nadir):
-    """For the change of a signal over a window, like the next."""
+class Horizon(_OfSignal):
+    """The time from which the signal stays well short of its extremes: the lowest for a sign of 1.
 
-    columns = ("fall", "fall_time")
+    Well short is by `gap` and a share of the extreme itself. A run ends early at `stop`, unless that is NaN.
+    """
 
+    columns = ("horizon",)
 
-@dataclass(eq=False)
-class SteepestRise(Peak):
-    columns = ("rise", "rise_time")
+    gap: int
+    stop: int
+    signs: Sequence[int] = option()
+
+    def prepare(self, run: Run) -> None:
+        run.end.set(minimum(run[self.stop], run.end()))
+        self._extremes, self._time = [Cell(math.inf) for _ in self.signs], Cell(0.0)
+
+    def record(self, step: Step, accepted: Lanes) -> None:
+        curve = step.curves[self.signal]
+        for sign, extreme in zip(self.signs, self._extremes, strict=True):
+            extreme.set(minimum(extreme(), sign * curve.points[-1]), where=accepted)
+            near = self._is_near(step.run, sign, curve.lowest if sign > 0 else curve.highest, extreme())
+            self._time.set(step.until, where=accepted & near)
+
+    def finish(self, run: Run, frame: Frame) -> Sequence[Lanes]:
+        for sign, extreme in zip(self.signs, self._extremes, strict=True):
+            self._time.set(math.inf, where=self._is_near(run, sign, frame[self.signal], extreme()))
+        return [self._time()]
+
+    def _is_near(self, run: Run, sign: int, value: Lanes, extreme: Lanes) -> Lanes:
+        excursion = abs(extreme - sign * run.scales[self.signal].origin)
+        return sign * value < extreme + run[self.gap] + _SHORT_OF_EXTREME * excursion
 
 
 @dataclass(eq=False)
@@ -131,7 +161,15 @@ class Band(_OfSignal):
 
     def record(self, step: Step, accepted: Lanes) -> None:
         curve, band = self._deviation(step), self._band
-        busy = accepted & ((curve.highest > band) | (curve.lowest < -band) | (self._recovery() > step.until))
+        # Most steps lie wholly inside the band, or wholly outside with no new extreme between their ends.
+        first, *inner, last = map(abs, curve.points)
+        outside = accepted & ((curve.lowest > band) | (curve.highest < -band))
+        outside &= maximum(*inner) <= maximum(self._largest(), first, last)
+        self._note_excursion(maximum(first, last), outside)
+        self._outside.set(self._outside() + step.length, where=outside)
+        self._settling.set(step.until, where=outside)
+        touches = (curve.highest > band) | (curve.lowest < -band) | (self._recovery() > step.until)
+        busy = accepted & touches & ~outside
         with when(busy):
             deviation = curve.polynomial()
             beyond = deviation - band, curve.negated().polynomial() - band
