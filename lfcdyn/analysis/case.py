@@ -13,13 +13,21 @@ from lfcdyn.solver.automatic import solve_by, solve_to_scale
 from lfcdyn.solver.contract import DIVERGENCE, LAST, Status, too_many_ticks
 from lfcdyn.solver.parts.switches import Switch
 from lfcdyn.solver.parts.table import Table
-from lfcdyn.solver.program import LEAST_SCALE, Accuracy, Batch, Control, Floats, Program, Solution
+from lfcdyn.solver.program import (
+    LEAST_SCALE,
+    Accuracy,
+    Batch,
+    Brief,
+    Control,
+    Floats,
+    Program,
+    Solution,
+    TooLongError,
+)
 from lfcdyn.solver.tasks import Task
 
 _MOST_NAMED = 4
 _STEPS_A_FLIP = 30  # a switch that flips more often than this is what makes a run slow
-_FEWEST_BRIEF_TRIES = 4000
-_BRIEF_WORK = 2_000_000  # tries times values: a few ms
 
 
 class Case(NamedTuple):
@@ -41,21 +49,21 @@ class Case(NamedTuple):
                 return program.solve(batch, self.duration, accuracy, control, self.samples, times)
 
             # Most runs take less time than starting a thread, which only a long one needs, for Ctrl-C.
-            patience = _BRIEF_WORK // program.size
-            brief = None if progress or patience < _FEWEST_BRIEF_TRIES else under(Control(patience))
-            if brief is not None and brief.status != Status.STOPPED:
-                return brief
+            if not progress:
+                try:
+                    return under(Brief())
+                except TooLongError:
+                    pass
             with Workers("Solving", progress=progress) as workers:
-                control = workers.control
-                return workers.call(lambda: under(control), lambda: control.reached[0] / self.duration)
+                return workers.map([under], lambda: workers.control.reached[0] / self.duration)[0]
 
         def solve_at(accuracy: Accuracy) -> Solution:
             return solve_by(task, solve, self.method, Batch(self.values), accuracy)
 
         solution = solve_to_scale(solve_at, self.accuracy)[0] if self.own_scales else solve_at(self.accuracy)
-        if solution.status != Status.OK:
+        if not solution.has(Status.OK):
             raise LfcdynError(self._failure(task(solution.scheme), solution))
-        if (begin := solution.rows["chatter"][0]) >= 0:
+        if (begin := solution.first("chatter")) >= 0:
             name, _ = _busiest_switch(task(solution.scheme), solution)
             warn(
                 f'From t = {begin:.4g} s the switch in "{name}" chatters: it flips back as soon as it has'
@@ -68,7 +76,7 @@ class Case(NamedTuple):
         return self._replace(values={**self.values, **values})
 
     def _failure(self, program: Program, solution: Solution) -> str:
-        status, when = Status(solution.status), f"t = {solution.rows['time'][0]:.6g} s"
+        status, when = Status(int(solution.first("status"))), f"t = {solution.first('time'):.6g} s"
         if status == Status.NO_REST:
             names = ", ".join(sorted(f'"{owner(delay)}"' for delay in self.system.loop_delays))
             return (
@@ -84,7 +92,7 @@ class Case(NamedTuple):
             Status.STALLED: f"The run stalled at {when}{at_fault}: no step is short enough. An equation"
             " has no finite value there (a division by zero, the root of a negative number), or rtol"
             " cannot be reached.",
-            Status.TOO_MANY_STEPS: f"The run took {solution.rows['steps'][0]:,.0f} steps and only reached"
+            Status.TOO_MANY_STEPS: f"The run took {solution.first('steps'):,.0f} steps and only reached"
             f" {when}{at_fault}. Something is very fast for this duration: lengthen the shortest time"
             ' constant or period, raise rtol, or leave method at "auto".',
             Status.HISTORY_FULL: f"At {when}, a delay's history no longer fits in memory. Shorten the"
@@ -103,10 +111,10 @@ class Case(NamedTuple):
                         " leave it out if it is too fast to matter."
                     )
         name, flips = _busiest_switch(program, solution)
-        if flips * _STEPS_A_FLIP < solution.rows["steps"][0]:
+        if flips * _STEPS_A_FLIP < solution.first("steps"):
             return None
         return (
-            f'The switch in "{name}" flipped {flips:,.0f} times by t = {solution.rows["time"][0]:.6g} s,'
+            f'The switch in "{name}" flipped {flips:,.0f} times by t = {solution.first("time"):.6g} s,'
             " which is too often for this duration. Give it hysteresis or a continuous deadband, or shorten"
             " the duration."
         )

@@ -9,7 +9,7 @@ import pandas as pd
 from lfcdyn.errors import LfcdynError
 
 _HOUR = pd.Timedelta(hours=1)
-_SECOND = pd.Timedelta(seconds=1)
+_DAY = 86_400 * 10**9  # ns
 _MOST_PERIODS = 10**8
 
 
@@ -28,9 +28,10 @@ def period_edges(start: pd.Timestamp, duration: float, period: Any) -> pd.Dateti
         raise LfcdynError(f"A period of {period} gives too many rows. Choose a longer one.")
     local = start.tz_localize(None)
     if length is not None and length <= _HOUR:
-        lead = (local - local.normalize()) % length
-        count = math.ceil((lead / _SECOND + duration) / (length / _SECOND) * (1 - 1e-14))
-        return pd.date_range(start - lead, periods=count + 1, freq=offset, name="start", unit="ns")
+        lead = local.value % _DAY % length.value  # ns
+        count = math.ceil((lead / 1e9 + duration) / (length.value / 1e9) * (1 - 1e-14))
+        first = pd.Timestamp(start.value - lead, tz=start.tz)
+        return pd.date_range(first, periods=count + 1, freq=offset, name="start", unit="ns")
     end = start + pd.Timedelta(seconds=duration)
     first = local.normalize() if length is not None else offset.rollback(local.normalize())
     wall = pd.date_range(first, end.tz_localize(None) + offset * 2, freq=offset, name="start", unit="ns")

@@ -103,8 +103,8 @@ class Run:
             case.accuracy.rtol * min(_SHORT_WINDOWS * window / max(case.duration, window), 1.0), _FINEST
         )
         case = case._replace(accuracy=case.accuracy._replace(rtol=rtol))
-        found = case.with_values(settings).solve(tasks.summary(case.system, variable, rows, many=False)).rows
-        found = {name: row.item() for name, row in found.items()}
+        solution = case.with_values(settings).solve(tasks.summary(case.system, variable, rows, many=False))
+        found = dict(zip(solution.places, solution.table[:, 0].tolist(), strict=True))
         ways = [way for way in metrics.CUT_OFF_WITH if metrics.is_cut_off(way, found, case.duration)]
         return metrics.Metrics(
             **{name: float(metrics.from_rows(name, found, window)) for name in metrics.NAMES},

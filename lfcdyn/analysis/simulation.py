@@ -75,14 +75,15 @@ def simulate(
     values |= starts(system, values, initial) | watchlist.levels
     case = Case(system, values, system.samples, duration, accuracy, checked_method(method), atol is None)
     solution = case.solve(tasks.trajectory(system, watchlist.switches, list(watchlist.levels)), grid, None)
-    end = float(solution.rows["time"][0])
+    end = solution.first("time")
     index = _round_grid(duration)[1] if times is None else None
     if end < duration * (1 - _SAME_INSTANT):
         index = None
         before = grid[grid < end * (1 - _SAME_INSTANT)]
         case, grid = case._replace(duration=end), np.append(before, end) if len(before) < len(grid) else grid
     signals = solution.output[0, :, : len(grid)]
-    _warn_of_faults(system.signals, grid, signals)
+    if not math.isfinite(solution.first("checksum")):
+        _warn_of_faults(system.signals, grid, signals)
     return Run(
         case._replace(method=solution.scheme.method),
         grid if index is None else index,
@@ -144,13 +145,14 @@ def _round_grid(duration: float) -> tuple[Floats, pd.Index]:
     digit = next((d for d in (5, 2) if d * 10.0**exponent * _FEWEST_POINTS <= duration), 1)
     counts = np.arange(math.ceil(duration / (digit * 10.0**exponent) - 1e-6)) * digit
     grid = np.append(counts / 10.0**-exponent if exponent < 0 else counts * 10.0**exponent, duration)
-    grid.flags.writeable = False  # runs share it
-    return grid, pd.Index(grid, name="time", copy=False)
+    shared = grid.copy()
+    shared.flags.writeable = False
+    return grid, pd.Index(shared, name="time", copy=False)
 
 
 def _warn_of_faults(names: Iterable[str], grid: Floats, signals: Floats) -> None:
     finite = np.isfinite(signals)
-    if np.count_nonzero(finite) < finite.size:
+    if not finite.all():
         row, column = np.argwhere(~finite.T)[0]
         name = list(names)[column]
         warn(f'"{name}" has no finite value at t = {grid[row]:g} s. Look for a division by zero in it.')

@@ -1,5 +1,6 @@
 """The activation trace: a power signal summed up for each settlement period."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -84,9 +85,14 @@ def trace(
 ) -> pd.DataFrame:
     layout = Layout(case, power, covered, start, period)
     columns = layout.columns(case.solve(layout.task(), layout.ends, progress).output, case.values)
-    result = pd.DataFrame(np.concatenate(columns).T, layout.starts, layout.names, copy=False)
+    result = pd.DataFrame(np.concatenate(columns).T, layout.starts, _header(*layout.names).view(), copy=False)
     result.attrs["period"] = layout.period
     return result
+
+
+@functools.lru_cache(maxsize=32)
+def _header(*names: str) -> pd.Index:
+    return pd.Index(names)
 
 
 def _owners(system: System, power: Variable) -> list[str]:

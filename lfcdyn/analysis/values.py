@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy as sp
@@ -68,9 +68,9 @@ def changed_values(system: System, params: Mapping[str, Any] | None) -> dict[str
 def with_followers(system: System, changes: Mapping[str, Any], fixed: Collection[str] = ()) -> dict[str, Any]:
     """`changes`, and the same for each parameter that follows one of them and is not `fixed`."""
     followers = {
-        path: changes[p.follows]
-        for path, p in system.parameters.items()
-        if p.follows and p.follows in changes and path not in fixed
+        path: changes[leader]
+        for path, leader in system.followers.items()
+        if leader in changes and path not in fixed
     }
     return {**followers, **changes}
 
@@ -81,13 +81,15 @@ def all_values(system: System, changes: Mapping[str, float]) -> dict[str, float]
 
 def checked_values(system: System, params: Mapping[str, Any] | None) -> dict[str, float]:
     changes = with_followers(system, changed_values(system, params))
-    if "own values" not in system.derived:
-        system.derived["own values"] = _own_values(system)
-    own, broken = system.derived["own values"]
-    values: dict[str, float] = own | changes
-    if doubtful := broken.union(*map(system.shared["conditions"].__getitem__, changes)):
-        check_conditions([system.conditions[k] for k in sorted(doubtful)], values)
+    values = _own_values(system)[0] | changes
+    check_conditions(conditions_in_doubt(system, changes), values)
     return values
+
+
+def conditions_in_doubt(system: System, changed: Iterable[str]) -> list[Condition]:
+    """Those that the `changed` parameters can break, and those that the blocks' own values do."""
+    numbers = _own_values(system)[1].union(*map(system.shared["conditions"].__getitem__, changed))
+    return [system.conditions[k] for k in sorted(numbers)]
 
 
 def _own_values(system: System) -> tuple[dict[str, float], set[int]]:
@@ -96,6 +98,8 @@ def _own_values(system: System) -> tuple[dict[str, float], set[int]]:
     Systems that differ only in their values share what is known: the conditions on each parameter, and the
     verdicts for the first of those systems.
     """
+    if (known := system.derived.get("own values")) is not None:
+        return cast(tuple[dict[str, float], set[int]], known)
     own, doubtful = all_values(system, {}), set(range(len(system.conditions)))
     if "conditions" not in system.shared:
         by_path: dict[str, list[int]] = {path: [] for path in own}
@@ -107,6 +111,7 @@ def _own_values(system: System) -> tuple[dict[str, float], set[int]]:
         first, broken = system.shared["first values"]
         doubtful = broken.union(*(system.shared["conditions"][p] for p in own if own[p] != first[p]))
     found = own, {k for k in doubtful if not evaluate(system.conditions[k].holds, own)}
+    system.derived["own values"] = found
     system.shared.setdefault("first values", found)
     return found
 

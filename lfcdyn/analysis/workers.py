@@ -3,14 +3,14 @@
 import contextlib
 import numbers
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from lfcdyn.diagram.parameters import flag
 from lfcdyn.errors import LfcdynError
 from lfcdyn.progress import bar
-from lfcdyn.solver.program import Control
+from lfcdyn.solver.program import Brief, Control, TooLongError
 
 T = TypeVar("T")
 
@@ -42,20 +42,32 @@ class Workers:
         self._pool.shutdown(cancel_futures=True)
 
     def map(
-        self, work: Callable[[Any], T], items: Iterable[Any], done: Callable[[], float] | None = None
+        self,
+        works: Sequence[Callable[[Control], T]],
+        done: Callable[[], float] | None = None,
+        brief: bool = False,
     ) -> list[T]:
-        """`work` for each item. `done` gives the share finished, and asks for the bar."""
-        jobs = [self._pool.submit(work, item) for item in items]
+        """The result of each work.
+
+        Args:
+            works: Each takes the control for its kernels.
+            done: It gives the share finished, and asks for the bar.
+            brief: Whether this thread tries the first work itself, which is quicker than starting another.
+        """
+        jobs = [self._pool.submit(work, self.control) for work in works[brief:]]
+        results = []
+        if brief and works:
+            try:
+                results.append(works[0](Brief()))
+            except TooLongError:
+                jobs.insert(0, self._pool.submit(works[0], self.control))
         with self.bar(done) as update:
             for job in jobs:
-                while not futures.wait([job], _POLL).done:
+                while not (job.done() or futures.wait([job], _POLL).done):
                     update()
-                job.result()
+                results.append(job.result())
                 update()
-        return [job.result() for job in jobs]
-
-    def call(self, work: Callable[[], T], done: Callable[[], float] | None = None) -> T:
-        return self.map(lambda _: work(), [None], done)[0]
+        return results
 
     @contextlib.contextmanager
     def bar(self, done: Callable[[], float] | None) -> Iterator[Callable[[], None]]:

@@ -151,6 +151,11 @@ class System:
         return self.definitions | self.written
 
     @cached_property
+    def followers(self) -> dict[str, str]:
+        """Each parameter that follows another, and that other."""
+        return {path: p.follows for path, p in self.parameters.items() if p.follows}
+
+    @cached_property
     def positions(self) -> dict[str, int]:
         return {path: k for k, path in enumerate(self.signals)}
 

@@ -42,7 +42,8 @@ def solve_by(task: Task, solve: Solve, method: str, batch: Batch, accuracy: Accu
     """Solve each scenario with the scheme that suits it."""
     scheme = first_choice(method, accuracy.rtol)
     solution = _by_method(task, solve, scheme, method == "auto", batch, accuracy)
-    while len(rows := solution.ending(Status.SLIDES)):
+    while solution.has(Status.SLIDES):
+        rows = solution.ending(Status.SLIDES)
         surfaces = min(max(_SURFACE_GROWTH * scheme.surfaces, 1), task(scheme).most_surfaces)
         scheme = scheme._replace(surfaces=surfaces)
         again = _by_method(task, solve, scheme, method == "auto", batch.subset(rows), accuracy)
@@ -57,9 +58,9 @@ def solve_to_scale(solve: Callable[[Accuracy], Solution], accuracy: Accuracy) ->
     """
     solution = solve(accuracy)
     for _ in range(_MOST_RESCALINGS):
-        reach = solution.last[:, LAST.index("reach")]
-        if solution.status != Status.OK or not any(0 < x < _TINY * LEAST_SCALE for x in reach.tolist()):
+        if not solution.has(Status.OK) or solution.first("least_reach") >= _TINY * LEAST_SCALE:
             break
+        reach = solution.last[:, LAST.index("reach")]
         scales = np.full(len(reach), LEAST_SCALE)
         if isinstance(accuracy.scales, np.ndarray):
             scales[: len(accuracy.scales)] = accuracy.scales[: len(scales)]
@@ -67,9 +68,9 @@ def solve_to_scale(solve: Callable[[Accuracy], Solution], accuracy: Accuracy) ->
         if not tiny.any():
             break
         finer = accuracy._replace(scales=np.where(tiny, reach, scales))
-        allowance = _RESCALED_WORK * solution.rows["steps"][0] + 10 * _TRIAL_STEPS
+        allowance = _RESCALED_WORK * solution.first("steps") + 10 * _TRIAL_STEPS
         again = solve(finer._replace(most_steps=min(accuracy.most_steps, allowance)))
-        if again.status != Status.OK:
+        if not again.has(Status.OK):
             break
         solution, accuracy = again, finer
     return solution, accuracy
@@ -78,15 +79,15 @@ def solve_to_scale(solve: Callable[[Accuracy], Solution], accuracy: Accuracy) ->
 def _by_method(
     task: Task, solve: Solve, explicit: Scheme, may_be_stiff: bool, batch: Batch, accuracy: Accuracy
 ) -> Solution:
-    if not (may_be_stiff and task(explicit).has_states):
-        return solve(task(explicit), batch, accuracy)
+    program = task(explicit)
+    if not (may_be_stiff and program.has_states):
+        return solve(program, batch, accuracy)
     trial = accuracy._replace(trial_steps=_TRIAL_STEPS)
-    solution = solve(task(explicit), batch, trial)
-    slow = solution.ending(Status.SLOW)
-    if not len(slow):
+    solution = solve(program, batch, trial)
+    if not solution.has(Status.SLOW):
         return solution
 
-    stiff = explicit._replace(method="stiff")
+    slow, stiff = solution.ending(Status.SLOW), explicit._replace(method="stiff")
     other = solve(task(stiff), batch.subset(slow), trial)
     further = other.rows["time"] > _STIFF_STEP_COST * solution.rows["time"][slow]
     unfinished = ~np.isin(other.rows["status"], [Status.OK, Status.SLIDES])

@@ -59,8 +59,10 @@ class Settings(NamedTuple):
     parameters: Any
 
 
-REPORT = ("status", "time", "steps", "chatter", "graze", "tie")
+REPORT = ("status", "time", "steps", "chatter", "least_reach", "graze", "tie")
 """The first rows of every result: the `Status`, the time reached, steps tried, and when chatter began.
+
+`least_reach` is the least distance from rest that any quantity has reached, of those that have moved.
 
 The last two say how nearly a switch went the other way, in tolerances of its input. A `graze` is a turning
 point next to the threshold of a latch, which changes the rest of the run. A `tie` is any other near miss.

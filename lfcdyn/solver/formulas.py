@@ -161,8 +161,15 @@ class Printer:
         clipped = call("clip", u, *limits)
         limits = [code for code, limit in zip(limits, e.args[1:], strict=True) if not limit.is_infinite]
         if u.shape > Shape.HELD and all(limit.shape <= Shape.HELD for limit in limits):
-            return self._notice("clip", clipped, u, limits)
+            return self._notice(
+                "clip", clipped, self._unscaled(e.args[0]) if limits == [_ZERO] else u, limits
+            )
         return functools.reduce(lambda code, limit: self._corner("clip", code, u, limit), limits, clipped)
+
+    def _unscaled(self, e: Expr) -> Code:
+        """`e` without its constant factors. It passes zero when `e` does, so both can share one watch."""
+        varying = [code for code in map(self, sp.Mul.make_args(e)) if code.shape > Shape.CONSTANT]
+        return varying[0] if len(varying) == 1 else self(e)
 
     def _logic(self, e: Expr) -> Code:
         if isinstance(e, boolalg.BooleanAtom):

@@ -220,6 +220,11 @@ class Model:
     def is_cut(self) -> bool:
         return is_large(self.parts) or self.surfaces > 0 or bool(self.fleets)
 
+    @property
+    def notes_ties(self) -> bool:
+        """Whether it reports how near its switches came to going the other way. Only sweeps ask."""
+        return self.width > 1
+
     def shape(self, node: int) -> Shape:
         return Shape(int(self.shapes[node]))
 

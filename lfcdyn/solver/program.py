@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import itertools
 import math
 import struct
@@ -38,6 +39,8 @@ LEAST_SCALE = 1e-3
 _SMALL_MODEL = 10  # elements
 _LONGEST_STEP = 0.04  # of the duration
 _RIPPLE, _LEAST_RIPPLE = 0.1, 10.0  # of a scale times the root of rtol, and in tolerances
+_BRIEF_WORK, _BRIEF_SWEEP_WORK = 2_000_000, 50_000_000  # tries times values, for a group and for all
+_FEWEST_BRIEF_TRIES = 1000
 _HISTORY_GROWTH = 8
 _NO_EVENTS = np.empty((0, len(events.FIELDS)))
 _MOST_HISTORY_BYTES = 2**31
@@ -81,6 +84,30 @@ class Control:
     def stop(self) -> None:
         self.patience[0] = 0
 
+    def begin(self, size: int, groups: int) -> None:
+        """A kernel with `size` values is about to solve so many groups of scenarios."""
+
+    def end(self, solution: Solution) -> None:
+        if not self.patience[0]:
+            raise CancelledError
+
+
+class TooLongError(Exception):
+    """The work is too long for a `Brief` control."""
+
+
+class Brief(Control):
+    """Allows each call of a kernel some milliseconds. A thread that is in a kernel does not notice Ctrl-C."""
+
+    def begin(self, size: int, groups: int) -> None:
+        self.patience[0] = min(_BRIEF_WORK // size, _BRIEF_SWEEP_WORK // (size * groups))
+        if self.patience[0] < _FEWEST_BRIEF_TRIES:
+            raise TooLongError
+
+    def end(self, solution: Solution) -> None:
+        if solution.has(Status.STOPPED):
+            raise TooLongError
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -100,33 +127,40 @@ class Solution(NamedTuple):
     """What a program returns.
 
     Attributes:
-        rows: Each named result, for each scenario.
+        places: The row of each named result in the `table`, which has a column for each scenario.
         output: What the recorder wrote, by scenario, column and output time.
         last: For a single scenario: by value, what `contract.LAST` lists.
         log: For a single scenario: its events.
     """
 
     scheme: Scheme
-    rows: dict[str, Floats]
+    places: Mapping[str, int]
+    table: Floats
     output: Floats
     last: Floats
     log: Floats
 
+    @property
+    def rows(self) -> dict[str, Floats]:
+        """Each named result, for each scenario."""
+        return dict(zip(self.places, self.table, strict=True))
+
+    def first(self, name: str) -> float:
+        """One result of the first scenario."""
+        return self.table.item(self.places[name], 0)
+
+    def has(self, status: Status) -> bool:
+        """Whether any scenario ended with `status`."""
+        return self.first("status") == status if self.table.shape[1] == 1 else len(self.ending(status)) > 0
+
     def ending(self, status: Status) -> NDArray[np.intp]:
         """The scenarios that ended with `status`."""
-        return (self.rows["status"] == float(status)).nonzero()[0]
-
-    @property
-    def status(self) -> int:
-        """That of the first scenario."""
-        return int(self.rows["status"].item(0))
+        return (self.table[self.places["status"]] == float(status)).nonzero()[0]
 
     def mended(self, scenarios: NDArray[np.intp], again: Solution) -> Solution:
         """With the results of `scenarios` replaced by those of a second attempt."""
-        for name, row in again.rows.items():
-            self.rows[name][scenarios] = row
-        self.output[scenarios] = again.output
-        return Solution(again.scheme, self.rows, self.output, again.last, again.log)
+        self.table[:, scenarios], self.output[scenarios] = again.table, again.output
+        return again._replace(table=self.table, output=self.output)
 
 
 def lanes_for(lowering: Lowering) -> int:
@@ -155,7 +189,8 @@ class Program:
         self.has_states = any(isinstance(part, State) for part in lowering.parts)
         self._parameters = {path: k for k, path in enumerate(lowering.parameters)}
         self._output_columns, self._tape = output_columns, tape
-        self._rows = [*REPORT, *(name for part in lowering.parts for name in part.columns)]
+        names = [*REPORT, *(name for part in lowering.parts for name in part.columns)]
+        self._rows = {name: k for k, name in enumerate(names)}
         self._ring_fields = sum(part.ring_fields for part in lowering.parts)
         self._recordings = [part for part in lowering.parts if isinstance(part, Recording)]
         self._buffers = buffer_names(contents.parts)
@@ -179,10 +214,9 @@ class Program:
         """Solve every scenario. Those whose history outgrows its ring go again with a larger one."""
         history = 256 if self.width > 1 else 4096
         solution = self._call(batch, duration, accuracy, control, samples, times, history)
-        while self._ring_fields:
-            full = solution.ending(Status.HISTORY_FULL)
-            history *= _HISTORY_GROWTH
-            if not len(full) or 8 * history * self._ring_fields * self.width > _MOST_HISTORY_BYTES:
+        while self._ring_fields and solution.has(Status.HISTORY_FULL):
+            full, history = solution.ending(Status.HISTORY_FULL), history * _HISTORY_GROWTH
+            if 8 * history * self._ring_fields * self.width > _MOST_HISTORY_BYTES:
                 break
             again = self._call(batch.subset(full), duration, accuracy, control, samples, times, history)
             solution = solution.mended(full, again)
@@ -214,12 +248,15 @@ class Program:
             )
 
         settings = self._settings(duration, accuracy, samples, history, padded, outputs)
+        control.begin(self.size, padded // self.width)
         self.kernel.call(self._pack(*settings, *[_address(buffers[name]) for name in self._buffers]))
-        if not control.patience[0]:
-            raise CancelledError
-        rows = dict(zip(self._rows, results[:, : batch.count], strict=True))
-        logged = log[: int(rows["events"][0])] if len(log) else log
-        return Solution(self.scheme, rows, output[: batch.count], last, logged)
+        if len(log):
+            log = log[: int(results[self._rows["events"], 0])]
+        if padded > batch.count:
+            results, output = results[:, : batch.count], output[: batch.count]
+        solution = Solution(self.scheme, self._rows, results, output, last, log)
+        control.end(solution)
+        return solution
 
     def _settings(
         self,
@@ -288,13 +325,18 @@ class Program:
 
 
 def _address(memory: Memory) -> int:
-    return memory.buffer_info()[0] if isinstance(memory, array) else memory.ctypes.data
+    if isinstance(memory, array):
+        return memory.buffer_info()[0]
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(memory))  # three times as quick as NumPy's way
+    except (TypeError, ValueError):  # it is read-only or empty
+        return memory.ctypes.data
 
 
 def _aligned(size: int) -> Floats:
     """Room in which no vector straddles two cache lines."""
     room = np.empty(size + CACHE_LINE // 8)
-    start = -room.ctypes.data % CACHE_LINE // 8
+    start = -_address(room) % CACHE_LINE // 8
     return room[start : start + size]
 
 

@@ -1,5 +1,6 @@
 """The one stepping scheme behind `simulate`, `sweep` and `replay`."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 
@@ -151,25 +152,26 @@ class _Group:
     def _finish(self) -> None:
         run, frame = self.run, self.run.now()
         rows = [run.status(), run.time(), self.own_tries().converted("sitofp", FLOAT), self.pace.chatter()]
-        rows += [run.graze(), run.tie()]
+        rows += [self._describe_first_lane(frame), run.graze(), run.tie()]
         for part in self._each_part():
             rows += part.finish(run, frame)
         count = run.settings.count.converted("fptosi", INT)
         for number, row in enumerate(rows):
             run.buffers["results"].store(count * number + run.first, row)
-        self._describe_first_lane(frame)
 
-    def _describe_first_lane(self, frame: Frame) -> None:
-        run = self.run
+    def _describe_first_lane(self, frame: Frame) -> Lanes:
+        """Fill the buffer `last`, and return the least reach above zero."""
+        run, least = self.run, Cell(math.inf)
 
         def describe(node: int, name: str, value: Lanes) -> None:
             run.buffers["last"].publish(len(LAST) * run.bus.entry(node) + LAST.index(name), value.lane(0))
 
         for node in run.bus.each(run.scales):
+            reach = maximum(abs(frame[node] - run.scales[node].origin), run.scales[node].reach())
+            least.set(minimum(reach, least()), where=reach > 0)
             describe(node, "value", frame[node])
-            describe(
-                node, "reach", maximum(abs(frame[node] - run.scales[node].origin), run.scales[node].reach())
-            )
+            describe(node, "reach", reach)
         for part in self._each_part():
             if isinstance(part, State | Switch | Table):
                 describe(part.node, "slope", part.rate() if isinstance(part, State) else part.flips())
+        return least()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from lfcdyn.diagram.primitives import Covered
 from lfcdyn.errors import warn
 from lfcdyn.solver.automatic import first_choice, solve_by
 from lfcdyn.solver.contract import Status
-from lfcdyn.solver.program import Accuracy, Batch, Program, Solution
+from lfcdyn.solver.program import Accuracy, Batch, Control, Program, Solution
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -71,10 +72,10 @@ def replay_sweep(
 
     with Workers("Replaying", threads, progress) as workers:
 
-        def solve(program: Program, batch: Batch, accuracy: Accuracy) -> Solution:
-            return program.solve(batch, case.duration, accuracy, workers.control, case.samples, layout.ends)
+        def solve_group(rows: slice, control: Control) -> None:
+            def solve(program: Program, batch: Batch, accuracy: Accuracy) -> Solution:
+                return program.solve(batch, case.duration, accuracy, control, case.samples, layout.ends)
 
-        def solve_group(rows: slice) -> None:
             batch = variants.batch(rows)
             solution = solve_by(task, solve, case.method, batch, case.accuracy)
             status[rows], chatters[rows] = solution.rows["status"], solution.rows["chatter"] >= 0
@@ -82,7 +83,9 @@ def replay_sweep(
             table[:, rows] = layout.columns(solution.output, {**batch.values, **batch.columns})
             finished.append(batch.count)
 
-        workers.map(solve_group, cases.chunks(width), lambda: sum(finished) / cases.count)
+        workers.map(
+            [partial(solve_group, rows) for rows in cases.chunks(width)], lambda: sum(finished) / cases.count
+        )
 
     warn_of_failures(status, cases)
     if chatters.any():

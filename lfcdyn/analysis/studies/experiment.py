@@ -72,7 +72,7 @@ class Experiment:
             lambda accuracy: self._solution(Batch(values), accuracy, control),
             Accuracy(_COARSEST, LEAST_SCALE, most_steps=_MOST_STEPS, max_step=self.max_step),
         )
-        reach = pilot.last[:, LAST.index("reach")] if pilot.status == Status.OK else 0.0
+        reach = pilot.last[:, LAST.index("reach")] if pilot.has(Status.OK) else 0.0
         scales = np.fmax(reach, np.resize(accuracy.scales, len(pilot.last)))[: self.program.size]
         scale = scales[self.program.nodes[self.signal]]
         rtol = min(_COARSEST, _STEP_SHARE * self.tolerance / scale)

@@ -19,6 +19,8 @@ from lfcdyn.solver.program import Floats
 
 Rows = slice | NDArray[np.intp]
 
+_SMALL_TABLE = 100_000  # entries
+
 
 class Scenarios(ABC):
     """Attributes:
@@ -78,11 +80,13 @@ class Table(Scenarios):
     def __init__(
         self, system: System, table: pd.DataFrame, place: Callable[[int], str] | None = None
     ) -> None:
-        for path in table.columns[table.columns.duplicated()]:
+        for path in () if table.columns.is_unique else table.columns[table.columns.duplicated()]:
             raise LfcdynError(f'The table has two columns "{path}". Drop one.')
         self._index, self._place, self.values = table.index, place, {}
-        for path in table.columns:
-            self.values[path] = _numbers(system, path, table[path])
+        whole = table.to_numpy() if table.size <= _SMALL_TABLE else None  # quicker than column by column
+        for k, path in enumerate(table.columns.tolist()):
+            column = whole[:, k] if whole is not None and whole.dtype == float else table[path]
+            self.values[path] = _numbers(system, path, column)
             _check_range(system, path, self.values[path], self.place)
         self.dims, self.shape = ("scenario",), (len(table),)
 
@@ -113,8 +117,8 @@ def scenarios_of(system: System, given: Any, prefix: str = "") -> Scenarios:
 
 
 def check_memory(count: int, bytes_each: int) -> None:
-    needed, there = count * bytes_each, _memory()
-    if needed > 0.7 * there:
+    needed = count * bytes_each
+    if needed > 1e6 and needed > 0.7 * (there := _memory()):
         raise LfcdynError(
             f"This sweep has {count:,} scenarios, whose results need {needed / 1e9:,.1f} GB of memory;"
             f" this machine has {there / 1e9:,.1f} GB. Use a coarser grid or fewer metrics, or sample"
@@ -144,7 +148,9 @@ def _numbers(system: System, path: Any, given: Any) -> Floats:
 
 def _check_range(system: System, path: str, numbers: Floats, place: Any) -> None:
     spec = system.parameters[path].spec
-    if not spec.allows(numbers if spec.whole else np.array([numbers.min(), numbers.max()])).all():
+    if spec.whole or not (spec.allows(float(numbers.min())) and spec.allows(float(numbers.max()))):
+        if spec.allows(numbers).all():
+            return
         row = int(np.argmin(spec.allows(numbers)))
         raise spec.refusal(path, float(numbers[row]), place(row))
 

@@ -13,9 +13,10 @@ from lfcdyn.analysis.studies.experiment import Columns, Experiment
 from lfcdyn.analysis.studies.scenarios import check_memory
 from lfcdyn.analysis.studies.variants import Variants
 from lfcdyn.analysis.workers import Workers
-from lfcdyn.solver.program import Batch
+from lfcdyn.solver.program import Batch, Control
 
 _CHUNK, _SMALL_CHUNK = 2**14, 2**10
+_LEAST_WORK = 25_000  # scenarios times values: with less, threads mostly wait for each other's Python
 _CHUNK_BYTES = 2**23
 _PIECES_A_THREAD = 8
 _FEWEST_STORED_PIECES = 64
@@ -24,7 +25,7 @@ _FEWEST_STORED_PIECES = 64
 def planned(experiment: Experiment, variants: Variants, workers: Workers) -> Experiment:
     """The experiment with the scales of the scenario that has the values that all share."""
     experiment.program  # noqa: B018  compile on this thread, where Ctrl-C arrives
-    return workers.call(partial(experiment.scaled, variants.values, workers.control))
+    return workers.map([partial(experiment.scaled, variants.values)], brief=True)[0]
 
 
 def measured(
@@ -48,8 +49,8 @@ def measured(
             checkpoint.store(rows, found)
         enter(rows, found)
 
-    def solve(rows: slice) -> None:
-        finish(rows, experiment.measure(batch_of(rows), workers.control))
+    def solve(rows: slice, control: Control) -> None:
+        finish(rows, experiment.measure(batch_of(rows), control))
 
     if checkpoint is not None:
         for rows, found in checkpoint.resumed(
@@ -59,10 +60,12 @@ def measured(
     pieces = _FEWEST_STORED_PIECES
     if executor is None and checkpoint is None:  # enough to even out the threads, but none tiny
         pieces = workers.threads * min(_PIECES_A_THREAD, math.ceil(count / workers.threads / _SMALL_CHUNK))
+        pieces = min(pieces, math.ceil(count * experiment.program.size / _LEAST_WORK))
     size = _chunk_size(experiment, count, pieces)
     chunks = list(_unfinished(done, size))
     if executor is None:
-        workers.map(solve, chunks, lambda: float(done.mean()))
+        works = [partial(solve, rows) for rows in chunks]
+        workers.map(works, lambda: float(done.mean()), brief=len(chunks) <= workers.threads)
     else:
         with workers.bar(lambda: float(done.mean())) as update:
             remote.solve_on(executor, experiment, chunks, batch_of, finish, update)

@@ -118,7 +118,7 @@ def sweep(
         experiment = solving.planned(experiment, variants, workers)
         columns = solving.measured(experiment, cases.count, variants.batch, workers, executor, stored)
     warn_of_failures(columns["status"], cases)
-    return _dataset(experiment, cases, columns).assign_attrs(attributes(diagram, experiment, variants.values))
+    return _dataset(experiment, cases, columns, attributes(diagram, experiment, variants.values))
 
 
 def experiment_on(
@@ -166,8 +166,12 @@ def _keeping(experiment: Experiment, times: ArrayLike | None, keep: Any) -> Expe
 
 
 def attributes(diagram: Diagram, experiment: Experiment, values: Mapping[str, float]) -> dict[str, Any]:
-    model = description.model_text(diagram)
-    return description.settings(experiment) | description.provenance(model, experiment.system, values)
+    system = experiment.system
+    if "model text" not in system.shared:
+        system.shared["model text"] = description.model_text(diagram)
+    return description.settings(experiment) | description.provenance(
+        system.shared["model text"], system, values
+    )
 
 
 def warn_of_failures(status: Any, cases: Scenarios) -> None:
@@ -190,7 +194,7 @@ def status_variable(status: Any, cases: Scenarios) -> tuple[Any, ...]:
     )
 
 
-def _dataset(experiment: Experiment, cases: Scenarios, columns: Columns) -> xr.Dataset:
+def _dataset(experiment: Experiment, cases: Scenarios, columns: Columns, about: dict[str, Any]) -> xr.Dataset:
     import xarray as xr
 
     system = experiment.system
@@ -212,4 +216,4 @@ def _dataset(experiment: Experiment, cases: Scenarios, columns: Columns) -> xr.D
             attrs,
         )
         coordinates["time"] = "time", experiment.times, {"units": "s"}
-    return xr.Dataset(variables, coordinates)
+    return xr.Dataset(variables, coordinates, about)

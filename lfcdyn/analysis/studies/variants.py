@@ -5,7 +5,13 @@ from functools import partial
 from typing import Any
 
 from lfcdyn.analysis.studies.scenarios import Rows, Scenarios
-from lfcdyn.analysis.values import all_values, changed_values, check_conditions, with_followers
+from lfcdyn.analysis.values import (
+    all_values,
+    changed_values,
+    check_conditions,
+    conditions_in_doubt,
+    with_followers,
+)
 from lfcdyn.diagram.system import System
 from lfcdyn.errors import LfcdynError
 from lfcdyn.solver.program import Batch
@@ -22,9 +28,12 @@ class Variants:
         for path in self._changes.keys() & scenarios.values.keys():
             raise LfcdynError(f'"{path}" is both swept and set in params. Leave one out.')
         self.values = all_values(system, self._changes)
-        for rows in scenarios.chunks(CHECKING_CHUNK):
+        conditions = conditions_in_doubt(
+            system, with_followers(system, {**self._changes, **scenarios.values})
+        )
+        for rows in scenarios.chunks(CHECKING_CHUNK) if conditions else ():
             check_conditions(
-                system.conditions, {**self.values, **self.batch(rows).columns}, partial(self._place, rows)
+                conditions, {**self.values, **self.batch(rows).columns}, partial(self._place, rows)
             )
 
     def batch(self, rows: Rows) -> Batch:

@@ -55,19 +55,20 @@ class Corner(_OfArgument):
     def judge(self, step: Step) -> None:
         lowest, highest = self._range(step)
         for level in (step.start[node] for node in self.levels):
-            noise = maximum(self._noise(), _ROUNDING * maximum(abs(lowest), abs(highest)))
-            suspect = step.live & (lowest < level - noise) & (level + noise < highest)
-            with when(suspect):
-                distance = abs(step.start[self.input] - level)
-                self._noise.set(maximum(self._noise(), _DIED_AWAY * distance), where=suspect)
-                least = step.resolution / step.length
-                points = step.curves[self.input].shifted(level).points
-                (theta,) = subroutine(
-                    _first_corner, 1, suspect, least, noise, step.doubt(self.input), *points
-                )
-                step.stop_at(theta, suspect)
-                brief = suspect & (theta < 1) & (_BRIEF * least > 1)
-                self._noise.set(maximum(self._noise(), highest - lowest), where=brief)
+            with when(minimum(level - lowest, highest - level) > 0):
+                noise = maximum(self._noise(), _ROUNDING * maximum(abs(lowest), abs(highest)))
+                suspect = step.live & (lowest < level - noise) & (level + noise < highest)
+                with when(suspect):
+                    self._stop_at_corner(step, level, noise, highest - lowest, suspect)
+
+    def _stop_at_corner(self, step: Step, level: Lanes, noise: Lanes, span: Lanes, suspect: Lanes) -> None:
+        distance, least = abs(step.start[self.input] - level), step.resolution / step.length
+        self._noise.set(maximum(self._noise(), _DIED_AWAY * distance), where=suspect)
+        points = step.curves[self.input].shifted(level).points
+        (theta,) = subroutine(_first_corner, 1, suspect, least, noise, step.doubt(self.input), *points)
+        step.stop_at(theta, suspect)
+        brief = suspect & (theta < 1) & (_BRIEF * least > 1)
+        self._noise.set(maximum(self._noise(), span), where=brief)
 
 
 def _first_corner(mask: Lanes, least: Lanes, noise: Lanes, doubt: Lanes, *points: Lanes) -> list[Lanes]:

@@ -141,17 +141,24 @@ class Switch(Element):
 
     def after_jump(self, run: Run, frame: Frame, due: Lanes) -> None:
         """Which of two events comes first can matter, so an event near to a crossing is a tie."""
+        if not run.model.notes_ties:
+            return
         settled = run.time() - self._flip_time() > _JUST_FLIPPED * run.settings.resolution
         counts = due & settled & self._calm()
         run.note_tie(self.distance(run, frame), counts)
         run.note_tie(self._end_distance(), counts)
 
     def locate(self, step: Step, accurate: Lanes) -> None:
-        run, self._guards, margin = step.run, self.guards(step), Cell(math.inf)
+        run, self._guards, margin = (
+            step.run,
+            self.guards(step),
+            Cell(math.inf) if step.run.model.notes_ties else None,
+        )
         for curve, weight, inclusive in self._guards:
             step.add_guard(curve, weight, accurate & ~self.sliding(), inclusive, margin)
-        with when(margin() < NEAR):
-            self._note_peak(run, margin(), accurate)
+        if margin is not None:
+            with when(margin() < NEAR):
+                self._note_peak(run, margin(), accurate)
         if run.model.surfaces:
             weight = run.scales[self.inputs()[0]].weight()
             offset = step.curves[self.inputs()[0]].shifted(self.level(run))
@@ -163,11 +170,12 @@ class Switch(Element):
         run, (curve, weight, _) = step.run, self._guards[0]
         for guard in self._guards[1:]:
             curve = curve.either(guard.curve.points[-1] > curve.points[-1], guard.curve)
-        turned = accepted & self._nearing() & (curve.points[1] < curve.points[0])
-        with when(turned & (self._end_distance() < NEAR)):
-            self._note_peak(run, self._end_distance(), turned)
-        self._nearing.set(curve.points[-1] > curve.points[-2], where=accepted)
-        self._end_distance.set(abs(curve.points[-1]) * weight, where=accepted)
+        if run.model.notes_ties:
+            turned = accepted & self._nearing() & (curve.points[1] < curve.points[0])
+            with when(turned & (self._end_distance() < NEAR)):
+                self._note_peak(run, self._end_distance(), turned)
+            self._nearing.set(curve.points[-1] > curve.points[-2], where=accepted)
+            self._end_distance.set(abs(curve.points[-1]) * weight, where=accepted)
         self._overshoot.set(maximum(curve.points[-1] * weight, 0.0), where=accepted)
         self._swing.set(maximum(self._swing(), -curve.lowest * weight), where=accepted)
 

@@ -52,20 +52,23 @@ class Trajectory(Part):
     """Evaluates the equations at each time, so that outputs obey their limits exactly.
 
     Steps do not land on output times, so no result depends on them. At a jump, the later value counts.
+    The `checksum` of all outputs shows at a glance whether they are finite.
     """
+
+    columns = ("checksum",)
 
     def buffers(self) -> Sequence[str]:
         return Timetable.BUFFERS
 
     def prepare(self, run: Run) -> None:
-        self._table = Timetable(run)
+        self._table, self._checksum = Timetable(run), Cell(0.0)
 
     def record(self, step: Step, accepted: Lanes) -> None:
         with loop() as go_on:
             inside = accepted & (self._table.time() < step.until - snap(step.until))
             go_on(inside)
             frame = step.probe(fraction((self._table.time() - step.time) / step.length))
-            self._table.write(_kept(step.run, frame), inside)
+            self._write(step.run, frame, inside)
 
     def finish(self, run: Run, frame: Frame) -> Sequence[Lanes]:
         """If the run ended early, the row after its end holds its last values."""
@@ -73,11 +76,17 @@ class Trajectory(Part):
         with loop() as go_on:
             go_on(left())
             reached = self._table.time() <= run.time() + 2 * snap(run.time())
-            self._table.write(_kept(run, frame), left())
+            self._write(run, frame, left())
             left.set(left() & reached & (self._table.time() < math.inf))
-        return ()
+        return [self._checksum()]
 
+    def _write(self, run: Run, frame: Frame, mask: Lanes) -> None:
+        frame, row_sum = run.extended(frame, run.model.outputs), Cell(0.0)
 
-def _kept(run: Run, frame: Frame) -> Iterator[tuple[Lanes, Lanes]]:
-    frame = run.extended(frame, run.model.outputs)
-    return ((run.bus.entry(kept.column), frame[kept.input]) for kept in run.bus.each(run.parts_of(Kept), 100))
+        def values() -> Iterator[tuple[Lanes, Lanes]]:
+            for kept in run.bus.each(run.parts_of(Kept), 100):
+                row_sum.set(row_sum() + frame[kept.input])
+                yield run.bus.entry(kept.column), frame[kept.input]
+
+        self._table.write(values(), mask)
+        self._checksum.set(self._checksum() + row_sum(), where=mask)
