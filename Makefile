@@ -41,7 +41,9 @@ $(BIN)/python:
 	touch $@ .venv/.installed
 
 # The other tools are large, so they get their own environment. heyoka installs only from its wheel.
+# numbalsoda needs CMake and a Fortran compiler, and is left out of the comparison without them.
 .venv-bench/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/python -m pip install --quiet --only-binary heyoka --editable ".[bench]"
+	-.venv-bench/bin/python -m pip install --quiet "numbalsoda>=0.3.4"
 	touch $@

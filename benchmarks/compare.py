@@ -1,4 +1,4 @@
-"""The five-state model in lfcdyn and five other tools: one run, a sweep and a cold start.
+"""The five-state model in lfcdyn and six other tools: one run, a sweep and a cold start.
 
 Each method climbs a ladder of settings until it is well within the accuracy asked. Each tool then enters
 the table with its fastest setting whose worst nadir error is within 0.1 mHz. Slower tools solve the first
@@ -29,8 +29,11 @@ TOOLS = {
     "diffrax": "diffrax",
     "CasADi": "casadi",
     "heyoka": "heyoka",
+    "numbalsoda": "numbalsoda",
 }
-COLOURS = dict(zip(TOOLS, ["#000000", "#E69F00", "#CC79A7", "#0072B2", "#009E73", "#D55E00"], strict=True))
+COLOURS = dict(
+    zip(TOOLS, ["#000000", "#E69F00", "#CC79A7", "#0072B2", "#009E73", "#D55E00", "#56B4E9"], strict=True)
+)
 ACCURACY = 1e-4  # Hz
 SINGLES = 4  # scenarios over which the time of a single run is averaged
 ROOT = Path(__file__).parents[1]
@@ -116,7 +119,7 @@ def winners(entries: list[Trial], seconds: list[float]) -> dict[str, tuple[Trial
 
 def tabulate(entries: list[Trial], rows: np.ndarray, exact: np.ndarray, rounds: int) -> None:
     few, solvers = rows[:SINGLES], [t.single() for t in entries]
-    times = best_times({str(k): partial(solve, few) for k, solve in enumerate(solvers)}, 2 * rounds)
+    times = best_times({str(k): partial(solve, few) for k, solve in enumerate(solvers)}, 20 * rounds)
     singles = winners(entries, [taken / SINGLES for taken in times.values()])
     worst = max(np.abs(solve(few) - exact[:SINGLES]).max() for solve in solvers)
     report("Worst error of any single run", f"{worst * 1e3:.3f} mHz")

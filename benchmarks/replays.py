@@ -14,8 +14,9 @@ import lfcdyn as lf
 
 DELAY, RATE = 1.5, 1 / 30
 ASSET = lf.grid.FCR(capacity=1, activation_time=1 / RATE, delay=DELAY)
+BATTERY = lf.grid.Battery(power=1, energy=1, capacity=0.8, recharge_power=0.2, recharge_delay=900)
 CLOSE_ENOUGH = 1e-3  # in the hour's energy, up and down
-YEAR = 365 * 86_400
+MONTH, YEAR = 30 * 86_400, 365 * 86_400
 
 
 def energies(power: np.ndarray, step: float) -> np.ndarray:
@@ -72,6 +73,14 @@ def main() -> None:
     report("An hour, lfcdyn", f"{each * 1e3:.2f} ms")
     for name, taken in times.items():
         report(f"An hour, python-control, {name}", f"{taken * 1e3:.0f} ms, ratio {taken / each:,.0f}")
+
+    month = synthetic_frequency(MONTH)
+    jobs = {
+        name: partial(lf.replay, asset, month, progress=False)
+        for name, asset in [("fcr", ASSET), ("battery", BATTERY)]
+    }
+    fcr, battery = best_times(jobs, rounds=5).values()
+    report("A month of a recharging battery, against FCR", f"{battery:.2f} s, ratio {battery / fcr:.1f}")
 
     year = synthetic_frequency(YEAR)
     for samples in (YEAR // 100, YEAR // 10, YEAR):

@@ -11,7 +11,7 @@ BENCHMARKS = [
     "growth",
     "replays",
     "stiff",
-    "areas",
+    "fleets",
     "car_park",
     "pool",
     "heat_pumps",

@@ -1,14 +1,19 @@
 """Start-up, compiling, and the memory of a large sweep, each in a new process."""
 
 import tempfile
+from functools import partial
 
-from timing import in_new_process, report, time_and_memory
+from timing import best_times, in_new_process, report, time_and_memory
 
-FIRST_RESULT = """
+IMPORTS = "import numpy, pandas, sympy, numba"
+FIRST_NADIR = {
+    "simulate": 'lf.simulate(lf.grid.continental_europe(), 60).metrics("df").nadir',
+    "sweep": 'lf.sweep(lf.grid.continental_europe(), {"fcr.delay": [0, 2]}, 60, "df", metrics="nadir")',
+}
+SCRIPT = """
 import lfcdyn as lf
 from lfcdyn.solver import cache
-for inertia in (58_000, 29_000):
-    lf.sweep(lf.grid.continental_europe(inertia), {"fcr.delay": [0, 2]}, 60, "df", metrics="nadir")
+{}
 print(len(cache.compiled))
 """
 
@@ -21,9 +26,20 @@ lf.sweep(lf.grid.continental_europe(), axes, 60, "df", progress=False)
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        for label in ("First result with an empty cache", "The same in a second process"):
-            taken, compiled = in_new_process(FIRST_RESULT, LFCDYN_CACHE=folder)
-            report(f"{label}, imports included", f"{taken:.1f} s, {compiled} kernel(s) compiled")
+        starts = {
+            name: partial(in_new_process, SCRIPT.format(line), LFCDYN_CACHE=folder)
+            for name, line in FIRST_NADIR.items()
+        }
+        for name, start in starts.items():
+            taken, compiled = start()
+            report(
+                f"First nadir by {name}, with an empty cache", f"{taken:.2f} s, {compiled} kernel(s) compiled"
+            )
+        times = best_times({IMPORTS: partial(in_new_process, IMPORTS), **starts})
+        for name, start in starts.items():
+            ratio = f"ratio {times[name] / times[IMPORTS]:.2f}, {start()[1]} compiled"
+            report(f"The same by {name} in a second process", f"{times[name]:.2f} s, {ratio}")
+        report(IMPORTS, f"{times[IMPORTS]:.2f} s")
     report("A million scenarios, every metric", time_and_memory(MILLION))
 
 

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
+from sympy.printing.numpy import NumPyPrinter
 
 from lfcdyn.diagram.parameters import Spec, map_entries
 from lfcdyn.diagram.patterns import once_for_each_pattern, renamed, symbols_in
@@ -151,7 +152,17 @@ def _function(expression: Expr) -> Any:
     """It takes the symbols in the order of their first appearance."""
     plain = {symbol: sp.Symbol(f"p{symbol.name[1:]}") for symbol in symbols_in(expression)}
     own = {"Clip": np.clip, "Where": np.where, "Sensitivity": _sensitivity}
-    return sp.lambdify(sorted(plain.values(), key=str), renamed(expression, plain), [own, vars(np), "numpy"])
+    # Asked for "numpy" by name, sympy would import all of its subpackages.
+    known = {name: name for name in [*vars(np), *own]}
+    printer = NumPyPrinter(
+        {
+            "fully_qualified_modules": False,
+            "inline": True,
+            "allow_unknown_functions": True,
+            "user_functions": known,
+        }
+    )
+    return sp.lambdify(sorted(plain.values(), key=str), renamed(expression, plain), [own, vars(np)], printer)
 
 
 def _sensitivity(torn: int, *wires: Any) -> Any:

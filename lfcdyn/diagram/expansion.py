@@ -54,7 +54,7 @@ class Templates:
         return _copy(template, path, block, dict(zip(plain, signals, strict=True)))
 
 
-def _kind(block: Block) -> Hashable | None:
+def _kind(block: Block) -> tuple[Any, str] | None:
     """All that its equations can depend on; None unless that is plain data."""
     values = {f.name: getattr(block, f.name) for f in dataclasses.fields(block)} | getattr(
         block, "__dict__", {}

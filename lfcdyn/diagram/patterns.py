@@ -49,7 +49,7 @@ def pattern_of(expression: Expr) -> tuple[Hashable, list[Expr]]:
     """A key that formulas of one pattern share, and this one's symbols, in the order of `stand_ins`."""
     places: dict[Expr, int] = {}
 
-    def key(part: Expr) -> Hashable:
+    def key(part: Expr) -> Any:
         if part.args:
             return type(part), *map(key, part.args)
         if part.is_Symbol and part != TIME:

@@ -328,7 +328,7 @@ def _address(memory: Memory) -> int:
     if isinstance(memory, array):
         return memory.buffer_info()[0]
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(memory))  # three times as quick as NumPy's way
+        return ctypes.addressof(ctypes.c_char.from_buffer(memory.data))  # three times as quick as NumPy's way
     except (TypeError, ValueError):  # it is read-only or empty
         return memory.ctypes.data
 

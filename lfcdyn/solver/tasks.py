@@ -12,6 +12,7 @@ from lfcdyn.diagram.system import System
 from lfcdyn.solver.jacobian import add_jacobian
 from lfcdyn.solver.lowering import Lowering
 from lfcdyn.solver.methods import METHODS
+from lfcdyn.solver.model import Part
 from lfcdyn.solver.program import Program, Scheme, lanes_for
 from lfcdyn.solver.recorders import metrics, periods
 from lfcdyn.solver.recorders.events import Log, Logged
@@ -57,7 +58,7 @@ def summary(
         lowering = Lowering(system, [BAND, WINDOW, GAP, STOP])
         node, parameter = lowering.node(signal), lowering.parameters.index
         extremes = metrics.Nadir(node, "nadir_time" in rows), metrics.Peak(node, "peak_time" in rows)
-        parts = [metrics.Final(node), *extremes, metrics.Integrals(node)]
+        parts: list[Part] = [metrics.Final(node), *extremes, metrics.Integrals(node)]
         parts.append(metrics.Band(node, parameter(BAND)))
         if "steepest" in rows:
             parts.append(SteepestChange(lowering.node(_deviation(system, signal)), parameter(WINDOW)))

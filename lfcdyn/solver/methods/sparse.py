@@ -36,7 +36,7 @@ class Factors(Generic[N]):
             row = rows.pop(pivot)
             for j in row:
                 readers[j].discard(pivot)
-            inverse = 1 / row.pop(pivot)
+            inverse: Any = 1 / row.pop(pivot)
             multiples = {i: rows[i].pop(pivot) * inverse for i in sorted(readers[pivot])}
             for i, multiple in multiples.items():
                 for j, entry in row.items():
