@@ -62,6 +62,7 @@ class Workers:
             except TooLongError:
                 jobs.insert(0, self._pool.submit(works[0], self.control))
         with self.bar(done) as update:
+            update()
             for job in jobs:
                 while not (job.done() or futures.wait([job], _POLL).done):
                     update()

@@ -7,6 +7,7 @@ method.
 A kernel that can slide is slower to compile and to run. So it is made only for the scenarios that need it.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -23,6 +24,7 @@ _TIGHT = 1e-7
 _STIFF_STEP_COST = 3  # in explicit steps
 _TRIAL_STEPS = 8000
 _SURFACE_GROWTH = 4
+_MOST_SLIDING_STIFFLY = 40  # states: the code of such a kernel grows with the square of their number
 _TINY = 0.01  # of its scale
 _MOST_RESCALINGS = 4
 _RESCALED_WORK = 3  # times the steps of the first solution
@@ -80,7 +82,9 @@ def _by_method(
     task: Task, solve: Solve, explicit: Scheme, may_be_stiff: bool, batch: Batch, accuracy: Accuracy
 ) -> Solution:
     program = task(explicit)
-    if not (may_be_stiff and program.has_states):
+    if not (
+        may_be_stiff and 0 < program.states <= (_MOST_SLIDING_STIFFLY if explicit.surfaces else math.inf)
+    ):
         return solve(program, batch, accuracy)
     trial = accuracy._replace(trial_steps=_TRIAL_STEPS)
     solution = solve(program, batch, trial)

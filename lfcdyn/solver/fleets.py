@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 
 from lfcdyn.solver.lowering import Lowering
+from lfcdyn.solver.methods.tape import Player
 from lfcdyn.solver.model import Part, Shape, is_large
 from lfcdyn.solver.source import Contents, Lines, grouped
 from lfcdyn.solver.units import NUMBER, VALUE, Census, Item, Unit
@@ -20,8 +21,10 @@ _LEAST_SAVING = 12  # values and parts: a loop that saves fewer costs more than 
 
 
 def contents_of(lowering: Lowering) -> Contents:
-    """With loops, if the model is large and has like units. A kernel that slides has none."""
-    if is_large(lowering.parts) and not lowering.surfaces:
+    """With loops, if the model is large and has like units. A stiff kernel that slides has none."""
+    if is_large(lowering.parts) and not (
+        lowering.surfaces and any(isinstance(p, Player) for p in lowering.parts)
+    ):
         census = Census(lowering)
         kinds = census.fleets()
         while any(map(_is_worth_a_loop, kinds)):
@@ -43,6 +46,7 @@ class _Column:
 
     Attributes:
         entries: For each unit, the number of its value in the whole model, or the integer.
+        text: Its formula, in which {} stands for the columns that send to it.
         reads: The columns that its formula reads.
         receives: The values of the whole model that it takes from the bus.
     """
@@ -73,15 +77,18 @@ class _Loops:
     def contents(self) -> Contents:
         senders = [{self._column_of[node] for node in column.receives} for column in self._columns]
         shapes = [column.shape for column in self._columns]
-        groups = grouped(self._parts, shapes, lambda k: [*self._columns[k].reads, *senders[k]])
+        groups = grouped(
+            self._parts, shapes, lambda k: [*self._columns[k].reads, *senders[k]], self._lowering.surfaces
+        )
         formulas = {kind: self._in_order(chosen, senders) for kind, chosen in groups.items()}
-        return Contents(shapes, self._parts, formulas, fleets=self._starts, table=self._table)
+        sliding = self._lowering.surfaces, self._lowering.surfaces and self._lowering.most_surfaces()
+        return Contents(shapes, self._parts, formulas, *sliding, self._starts, self._table)
 
     def without_cycle(self, cycle: Sequence[int]) -> list[list[Unit]]:
         """The kinds, split where one unit waits for another of its fleet, as in a chain of gains."""
         depths: dict[int, int] = {}
         for item in self._census.items:
-            depths[item.number] = 1 + max((depths[node] for node in item.needs), default=0)
+            depths[item.number] = 1 + max((depths.get(node, 0) for node in item.needs), default=0)
         kinds: dict[tuple[int, ...], list[Unit]] = {}
         for fleet, units in list(enumerate(self._fleets))[1:]:
             columns = [self._columns[k] for k in cycle if self._columns[k].fleet == fleet]
@@ -147,7 +154,7 @@ class _Loops:
             if nodes[0] in self._census.literals:
                 self._columns[k].text = self._formula(fleet, nodes)
             else:
-                self._columns[k].text, self._columns[k].receives = f"bus.receive({k})", nodes
+                self._columns[k].text, self._columns[k].receives = f"bus.receive({k}, {{}})", nodes
         return self._copies[fleet, nodes]
 
     def _formula(self, fleet: int, nodes: Sequence[int]) -> str:
@@ -170,9 +177,8 @@ class _Loops:
             starts.append(len(self._table))
             self._table += item.terms
             ends.append(len(self._table))
-        return (
-            f"bus.total({self._add(fleet, Shape.CONSTANT, starts)}, {self._add(fleet, Shape.CONSTANT, ends)})"
-        )
+        start, end = (self._add(fleet, Shape.CONSTANT, places) for places in (starts, ends))
+        return f"bus.total({start}, {end}, {{}})"
 
     def _in_order(self, chosen: set[int], senders: Sequence[set[int]]) -> list[Lines]:
         """The lines of the `chosen` columns, and those that send what they receive.
@@ -191,7 +197,7 @@ class _Loops:
             for k in (k for k in waiting if columns[k].fleet == fleet):
                 if k not in chosen or (senders[k] <= arrived and needs[k] <= done):
                     done.add(k)
-                    lines += [f"v[{k}] = {columns[k].text}"] * (k in chosen)
+                    lines += [f"v[{k}] = {columns[k].text}".format(sorted(senders[k]))] * (k in chosen)
                     lines += [f"bus.send({k}, v[{k}])"] * (k in sent)
             waiting = [k for k in waiting if k not in done]
             turns += [(fleet, lines)] if lines else []

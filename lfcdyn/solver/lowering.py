@@ -103,10 +103,7 @@ class Lowering:
 
     def contents(self) -> Contents:
         """The module in which every value has a line of its own."""
-        groups = grouped(self.parts, self.shapes, self.reads.__getitem__)
-        if self.surfaces:  # a signal is then the mean of its values on both sides, which only a step knows
-            constants = {node for node, shape in enumerate(self.shapes) if shape == Shape.CONSTANT}
-            groups = {"constants": constants, "equations": set(range(len(self.shapes))) - constants}
+        groups = grouped(self.parts, self.shapes, self.reads.__getitem__, self.surfaces)
         formulas = {
             kind: [(0, [f"v[{node}] = {self.texts[node]}" for node in sorted(nodes)])]
             for kind, nodes in groups.items()
@@ -136,6 +133,7 @@ class Lowering:
             if isinstance(part, delays.HeldDelay) and part.node in sided:
                 self.parts[k] = delays.Delay(part.node, part.input, part.time)
             elif isinstance(part, limiter.Limiter) and part.node in sided:
+                self._block = self.blocks[part.node]
                 slope = self._element(limiter.RampSlope, Shape.CURVED, part.node)
                 ramp = self._element(states.State, Shape.LINEAR, slope, self.node(0))
                 self.parts[k] = limiter.SlidingLimiter(part.node, part.input, part.up, part.down, ramp)

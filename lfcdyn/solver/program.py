@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from lfcdyn.diagram.primitives import Samples
 from lfcdyn.solver import cache, compiler
+from lfcdyn.solver.bus import slot_size
 from lfcdyn.solver.contract import LAST, REPORT, Settings, Status
 from lfcdyn.solver.emitter import CACHE_LINE
 from lfcdyn.solver.fleets import contents_of
@@ -186,7 +187,7 @@ class Program:
         self.scheme, self.nodes, self.size, self.width = scheme, lowering.nodes, len(lowering.shapes), width
         self.elements, self.owners = lowering.graph().elements, lowering.owners
         self.most_surfaces, self._magnitude = lowering.most_surfaces(), lowering.magnitude()
-        self.has_states = any(isinstance(part, State) for part in lowering.parts)
+        self.states = sum(isinstance(part, State) for part in lowering.parts)
         self._parameters = {path: k for k, path in enumerate(lowering.parameters)}
         self._output_columns, self._tape = output_columns, tape
         names = [*REPORT, *(name for part in lowering.parts for name in part.columns)]
@@ -301,7 +302,7 @@ class Program:
         if self._ring_fields:
             room["work"] = _aligned(history * self._ring_fields * self.width)
         if self._fixed["table"]:
-            room["bus"] = _aligned(self.size * self.width)
+            room["bus"] = _aligned(self.size * self.width * slot_size(self.scheme.surfaces))
         if self._tape is not None:
             room["slots"] = slots = _aligned(self._tape.slots * self.width).reshape(-1, self.width)
             for number, slot in self._tape.numbers.items():

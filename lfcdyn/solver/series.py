@@ -13,8 +13,9 @@ import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from lfcdyn.solver.lanes import Lanes, Number, intrinsic, libm, spread, where
+from lfcdyn.solver.lanes import BOOL, Lanes, Number, intrinsic, libm, spread, where
 
+MOST_TERMS = 4
 _ROUNDING = 1e-12
 _COMPARISONS = {f"__{name}__": getattr(operator, name) for name in ("lt", "le", "gt", "ge")}
 _COMPARISONS["equals"] = lambda a, b: spread(a).equals(b)
@@ -143,6 +144,31 @@ def value_of(number: Any) -> Lanes:
 
 def on_side(number: Any, k: int) -> Any:
     return number.each[k] if isinstance(number, Sides) else number
+
+
+def form_of(number: Any) -> list[int]:
+    """How many sides each of its terms has."""
+    terms = number.terms if isinstance(number, Series) else [number]
+    return [len(x.each) if isinstance(x, Sides) else 1 for x in terms]
+
+
+def components(number: Any, form: Sequence[int]) -> dict[tuple[int, int], Any]:
+    """The plain numbers in it, by term and side, as if it had this `form`."""
+    return {
+        (k, side): on_side(term(number, k), side) for k, sides in enumerate(form) for side in range(sides)
+    }
+
+
+def composed(form: Sequence[int], component: Callable[[int, int], Lanes]) -> Lanes:
+    terms = [
+        Sides(component(k, side) for side in range(sides)) if sides > 1 else component(k, 0)
+        for k, sides in enumerate(form)
+    ]
+    return Series(terms) if len(terms) > 1 else terms[0]
+
+
+def is_mask(number: Any) -> bool:
+    return getattr(on_side(number, 0), "element", None) == BOOL
 
 
 def changes(number: Any, surfaces: int) -> list[Lanes]:

@@ -18,16 +18,27 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from lfcdyn.solver.contract import Status
-from lfcdyn.solver.emitter import in_sections, procedure
+from lfcdyn.solver.emitter import procedure
 from lfcdyn.solver.lanes import Cell, Lanes, Number, clip, fraction, intrinsic, maximum, spread, when, where
 from lfcdyn.solver.methods.sparse import Factors, Matrix
 from lfcdyn.solver.model import Element, Shape
 from lfcdyn.solver.parts.limiter import SlidingLimiter
 from lfcdyn.solver.parts.states import State
 from lfcdyn.solver.parts.switches import Share, Switch
-from lfcdyn.solver.run import Frame, Run
-from lfcdyn.solver.series import Series, Sides, changes, mean, on_side, term, value_of
-from lfcdyn.solver.step import Step
+from lfcdyn.solver.run import Frame, P, Run
+from lfcdyn.solver.series import (
+    Series,
+    Sides,
+    changes,
+    components,
+    composed,
+    form_of,
+    mean,
+    on_side,
+    term,
+    value_of,
+)
+from lfcdyn.solver.step import ByState, Step
 
 _NEGLIGIBLE = 1e-12  # tolerances: the ripple that a switch's direct effect on the slope would make up for
 _SAME_MOTION = 1e-6  # of a switch's effect
@@ -38,18 +49,25 @@ ValueOf = Callable[[Element, Frame], Lanes]
 class _Surface:
     """The switches that slide together. The input of the one that `leads` is held on its threshold."""
 
-    def __init__(self, share: Share, switches: Sequence[Switch]) -> None:
-        self.share, self.active, self.second_order = share, Cell(False), Cell(False)
-        self.has = {switch: Cell(False) for switch in switches}
-        self.leads = {switch: Cell(False) for switch in switches if switch.in_loop}
+    def __init__(self, run: Run, share: Share) -> None:
+        self._run, self.share, self.active, self.second_order = run, share, Cell(False), Cell(False)
+        self.has = {switch: Cell(False) for switch in run.bus.each(run.parts_of(Switch))}
+        self.leads = {switch: Cell(False) for switch in run.bus.each(self.has) if switch.in_loop}
 
-    def distance(self, run: Run, frame: Frame) -> Any:
+    def distance(self, series: Frame) -> Any:
         """From the threshold, in tolerances; positive on the side on which its switches are."""
-        pieces = (where(leads(), switch.surface(run, frame), 0.0) for switch, leads in self.leads.items())
-        return functools.reduce(operator.add, pieces)
+        form = [self._run.model.surfaces + 1] * len(form_of(series.elapsed))
+        cells = {k: Cell(0.0) for k in components(0.0, form)}
+        for switch in self._run.bus.each(self.leads):
+            for k, component in components(switch.surface(self._run, series), form).items():
+                cells[k].set(component, where=self.leads[switch]())
+        return composed(form, lambda *k: cells[k]())
 
     def ripple(self) -> Lanes:
-        return maximum(*(where(leads(), switch.ripple(), 0.0) for switch, leads in self.leads.items()))
+        ripple = Cell(0.0)
+        for switch in self._run.bus.each(self.leads):
+            ripple.set(switch.ripple(), where=self.leads[switch]())
+        return ripple()
 
     def controlled(self, distance: Any) -> Any:
         """The derivative of a distance that the share must keep at zero."""
@@ -77,15 +95,16 @@ class _Means(list[Any]):
 class Sliding:
     """Evaluates a model in a kernel that can slide, and decides when each surface begins and ends."""
 
-    def __init__(self, run: Run) -> None:
-        parts, self._run = run.model.parts, run
-        self._states = [part for part in parts if isinstance(part, State)]
-        self._switches = [part for part in parts if isinstance(part, Switch)]
-        self._limiters = [part for part in parts if isinstance(part, SlidingLimiter)]
-        self._surfaces = [_Surface(part, self._switches) for part in parts if isinstance(part, Share)]
-        varying = (node for node in range(len(run.model.shapes)) if run.model.shape(node) > Shape.CONSTANT)
-        self._values = {node: Cell(0.0) for node in varying}
-        self._theta, self._points = Cell(0.0), {state.node: Cell(0.0) for state in self._states}
+    def __init__(self, run: Run, rest: Frame) -> None:
+        self._run, self._each = run, run.bus.each
+        self._states, self._switches = run.parts_of(State), run.parts_of(Switch)
+        self._limiters = run.parts_of(SlidingLimiter)
+        self._surfaces = [_Surface(run, share) for share in run.parts_of(Share)]
+        known = (node for node, value in enumerate(rest.values) if value is not None)
+        self._values = {
+            node: Cell(0.0) for node in self._each(known, 200) if run.model.shape(node) > Shape.CONSTANT
+        }
+        self._theta, self._points = Cell(0.0), {state: Cell(0.0) for state in self._each(self._states)}
         self._evaluate_now = procedure(lambda: self._evaluate(_at_start, 0.0, 0.0, self._states_now()))
         self._evaluate_during: Callable[[], None] | None = None
 
@@ -98,14 +117,14 @@ class Sliding:
 
     def during(self, step: Step, theta: Number, states: Mapping[int, Lanes]) -> Frame:
         def evaluate() -> None:
-            points = {node: cell() for node, cell in self._points.items()}
+            points = ByState(self._run, lambda state: self._points[state]())
             self._evaluate(
                 lambda e, frame: e.during(step, frame), self._theta() * step.length, self._theta(), points
             )
 
         self._theta.set(theta)
-        for node, cell in self._points.items():
-            cell.set(states[node])
+        for state in self._each(self._states):
+            self._points[state].set(states[state.node])
         self._evaluate_during = self._evaluate_during or procedure(evaluate)
         self._evaluate_during()
         return self._frame(theta * step.length, theta, states)
@@ -114,18 +133,24 @@ class Sliding:
         """Let the events of this instant happen, and then begin, end and correct the sliding."""
         run = self._run
         self._on_sides(lambda element, frame: element.jump(run, frame, due), 0.0, 0.0, self._states_now())
-        chatters = due & _any(switch.chatters() for switch in self._switches if switch.in_loop)
+        chatters = due & self._any_of(self._surfaces[0].leads, Switch.chatters)
         with when(chatters | (due & self.active())):
             self._review(due, self._enlist(chatters), next_step)
         return self.now()
 
-    def _states_now(self) -> dict[int, Lanes]:
-        return {state.node: state.now() for state in self._states}
+    def _states_now(self) -> ByState:
+        return ByState(self._run, lambda state: state.now())
+
+    def _any_of(self, parts: Iterable[P], holds: Callable[[P], Lanes]) -> Lanes:
+        found = Cell(False)
+        for part in self._each(parts):
+            found.set(found() | holds(part))
+        return found()
 
     def _frame(self, elapsed: Number, theta: Number, states: Mapping[int, Lanes]) -> Frame:
         frame = self._run.constant_frame(elapsed, theta, states)
-        for node, cell in self._values.items():
-            frame.values[node] = cell()
+        for node in self._each(self._values, 200):
+            frame.values[node] = self._values[node]()
         return frame
 
     def _evaluate(self, plain: ValueOf, elapsed: Number, theta: Number, states: Mapping[int, Lanes]) -> None:
@@ -138,8 +163,8 @@ class Sliding:
         for cell, surface in zip(found, self._surfaces, strict=True):
             frame.values[surface.share.node] = cell()
         shares = [fraction(cell()) for cell in found]
-        for node, cell in in_sections(self._values.items(), 200):
-            cell.set(mean(frame.values[node], shares))
+        for node in self._each(self._values, 200):
+            self._values[node].set(mean(frame.values[node], shares))
 
     def _on_sides(
         self, plain: ValueOf, elapsed: Number, theta: Number, states: Mapping[int, Lanes]
@@ -151,7 +176,8 @@ class Sliding:
             elements[element.node] = plain(element, replace(frame, values=_Means(frame.values, shares)))
             return self._expanded(element, frame, elements[element.node])
 
-        return self._run.evaluate(sided, elapsed, theta, states), elements
+        with self._run.bus.carrying(1, len(self._surfaces) + 1):
+            return self._run.evaluate(sided, elapsed, theta, states), elements
 
     def _expanded(self, element: Element, frame: Frame, value: Lanes) -> Lanes:
         if not isinstance(element, Switch):
@@ -161,20 +187,21 @@ class Sliding:
 
     def _in_time(self, frame: Frame, elements: Mapping[int, Lanes], order: int) -> Frame:
         """The model as series. Each pass gives the slopes to one order, and so the states to the next."""
-        elapsed, terms = frame.elapsed, {node: [x] for node, x in frame.states.items()}
+        elapsed, terms = frame.elapsed, {state.node: [frame.states[state.node]] for state in self._states}
         for k in range(order):
-            for state in self._states:
+            for state in self._each(self._states):
                 terms[state.node].append(state.unless_held(term(frame[state.slope], k)) * (1 / (k + 1)))
-            frame = self._run.evaluate(
-                lambda element, frame: self._expanded(element, frame, elements[element.node]),
-                Series([elapsed, 1.0, *[0.0] * k]),
-                frame.theta,
-                {node: Series(each) for node, each in terms.items()},
-            )
+            with self._run.bus.carrying(k + 2, len(self._surfaces) + 1):
+                frame = self._run.evaluate(
+                    lambda element, frame: self._expanded(element, frame, elements[element.node]),
+                    Series([elapsed, 1.0, *[0.0] * k]),
+                    frame.theta,
+                    {node: Series(each) for node, each in terms.items()},
+                )
         return frame
 
     def _distances(self, series: Frame) -> list[Any]:
-        return [surface.distance(self._run, series) for surface in self._surfaces]
+        return [surface.distance(series) for surface in self._surfaces]
 
     def _balance(self, distances: Sequence[Any]) -> _Balance:
         """A surface whose flipping does not push its input back gets the share -1, which ends it."""
@@ -194,21 +221,23 @@ class Sliding:
         run, waiting, new = self._run, chatters, []
         inputs = self._on_sides(_at_start, 0.0, 0.0, self._states_now())[0]
         inputs = replace(inputs, values=_Means(inputs.values, [spread(0.0)] * len(self._surfaces)))
-        joins = {switch: switch.flipped() & switch.can_slide(run, inputs) for switch in self._switches}
-        leads, led = {}, spread(False)
-        for switch in self._surfaces[0].leads:
-            leads[switch] = joins[switch] & switch.chatters() & ~led
-            led |= leads[switch]
-        waiting &= led
+        joins = {
+            switch: switch.flipped() & switch.can_slide(run, inputs) for switch in self._each(self._switches)
+        }
+        leads, led = {}, Cell(False)
+        for switch in self._each(self._surfaces[0].leads):
+            leads[switch] = joins[switch] & switch.chatters() & ~led()
+            led.set(led() | leads[switch])
+        waiting &= led()
         for surface in self._surfaces:
             new.append(waiting & ~surface.active())
             waiting &= surface.active()
             surface.active.set(True, where=new[-1])
-            for switch, has in surface.has.items():
-                has.set(joins[switch], where=new[-1])
+            for switch in self._each(self._switches):
+                surface.has[switch].set(joins[switch], where=new[-1])
                 switch.sliding.set(True, where=new[-1] & joins[switch])
-            for switch, cell in surface.leads.items():
-                cell.set(leads[switch], where=new[-1])
+                if switch.in_loop:
+                    surface.leads[switch].set(leads[switch], where=new[-1])
         if len(self._surfaces) < run.model.most_surfaces:
             run.fail(Status.SLIDES, waiting)
         return new
@@ -217,7 +246,7 @@ class Sliding:
         """Keep the surfaces on which the model can slide. While one is on trial, the others all stay."""
         run, count = self._run, len(self._surfaces)
         inputs = self._on_sides(_at_start, 0.0, 0.0, self._states_now())[0]
-        for limiter in self._limiters:
+        for limiter in self._each(self._limiters):
             limiter.restart_ramp(run, inputs, due)
         frame, elements = self._on_sides(_at_start, 0.0, 0.0, self._states_now())
         series = self._in_time(frame, elements, order=3)
@@ -227,7 +256,9 @@ class Sliding:
             surface.second_order.set(first * first <= _NEGLIGIBLE * abs(second), where=new[i])
         balance = self._balance(distances)
         shares = [fraction(share) for share in balance.shares]
-        unambiguous = ~_any(element.depends_on_side(run, frame) for element in run.elements.values())
+        unambiguous = ~self._any_of(
+            run.elements.values(), lambda element: element.depends_on_side(run, frame)
+        )
 
         ended, on_trial = spread(False), _any(new)
         for i, (surface, distance) in enumerate(zip(self._surfaces, distances, strict=True)):
@@ -236,9 +267,11 @@ class Sliding:
             ends = due & surface.active() & ~holds & (new[i] | ~on_trial)
             ended |= ends
             surface.active.set(False, where=ends)
-            for switch, has in surface.has.items():
-                switch.stop_sliding(ends & has(), flip=~new[i] & (shares[i] > 0.5), begun=~new[i])
-                has.set(False, where=ends)
+            for switch in self._each(self._switches):
+                switch.stop_sliding(
+                    ends & surface.has[switch](), flip=~new[i] & (shares[i] > 0.5), begun=~new[i]
+                )
+                surface.has[switch].set(False, where=ends)
         self._correct(due & self.active() & ~ended, frame, distances, balance, next_step)
 
     def _holds(self, i: int, distance: Any, balance: _Balance, shares: Sequence[Lanes]) -> Lanes:
@@ -247,7 +280,7 @@ class Sliding:
         speed = spread(mean(term(distance, 1), shares))
         braking = balance.effects[i, i] * where(speed > 0, share, 1 - share)
         swing = where(surface.second_order(), speed * speed / (2 * braking), 0.0)
-        whole = ~_any(has() & ~switch.sliding() for switch, has in surface.has.items())
+        whole = ~self._any_of(self._switches, lambda switch: surface.has[switch]() & ~switch.sliding())
         near = abs(on_side(value_of(distance), 0)) + swing < 2 * surface.ripple()
         return (share > 0) & (share < 1) & near & whole
 
@@ -255,11 +288,14 @@ class Sliding:
         """Whether the ripple dies out, and every switch that flipped with the leader slides too."""
         run, surface, count = self._run, self._surfaces[i], len(self._surfaces)
         second, third = (changes(term(distance, k), count)[i] for k in (2, 3))
-        possible = ~surface.second_order() | (3 * third * run.settings.duration < second)
-        for switch, has in surface.has.items():
+
+        def leaves(switch: Switch) -> Lanes:
             rate = surface.controlled(switch.surface(run, series))
-            possible &= ~has() | (abs(mean(rate, shares)) <= _SAME_MOTION * abs(changes(rate, count)[i]))
-        return possible
+            stays = abs(mean(rate, shares)) <= _SAME_MOTION * abs(changes(rate, count)[i])
+            return surface.has[switch]() & ~stays
+
+        dies_out = ~surface.second_order() | (3 * third * run.settings.duration < second)
+        return dies_out & ~self._any_of(self._switches, leaves)
 
     def _correct(
         self, mask: Lanes, frame: Frame, distances: Sequence[Any], balance: _Balance, next_step: Lanes
@@ -274,11 +310,11 @@ class Sliding:
             wanted.append(where(surface.active(), change, 0.0))
         stays = balance.factors.solve(wanted)
         mask &= ~_any(~(abs(stay) < math.inf) for stay in stays)
-        for state in self._states:
+        for state in self._each(self._states):
             if isinstance(frame[state.slope], Sides):
                 pushes = zip(stays, changes(state.unless_held(frame[state.slope]), count), strict=True)
                 state.move(functools.reduce(operator.add, (stay * push for stay, push in pushes)), mask)
-        for limiter in self._limiters:
+        for limiter in self._each(self._limiters):
             limiter.follow_ramp(run, frame, mask)
 
 

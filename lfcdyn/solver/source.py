@@ -56,12 +56,18 @@ class Contents:
 
 
 def grouped(
-    parts: Sequence[Part], shapes: Sequence[Shape], reads: Callable[[int], Iterable[int]]
+    parts: Sequence[Part], shapes: Sequence[Shape], reads: Callable[[int], Iterable[int]], surfaces: int = 0
 ) -> dict[str, set[int]]:
-    """The values that each kind of formulas must give. What no part needs is in none."""
+    """The values that each kind of formulas must give. What no part needs is in none.
+
+    On a switching surface, a signal is the mean of its values on both sides, which only a step knows.
+    """
     needed: dict[str, list[int]] = {"equations": [], "outputs": [], "derivatives": []}
     for part in parts:
-        needed[part.formulas] += [*([part.node] if isinstance(part, Element) else []), *part.operands()]
+        needed["equations" if surfaces else part.formulas] += [
+            *([part.node] if isinstance(part, Element) else []),
+            *part.operands(),
+        ]
     groups = {kind: reached(nodes, reads) for kind, nodes in needed.items()}
     constants = {node for nodes in groups.values() for node in nodes if shapes[node] == Shape.CONSTANT}
     known = constants | groups["equations"]

@@ -114,7 +114,7 @@ class _Group:
         run.scales = {node: Scale(run, node, rest[node]) for node in run.bus.each(watched)}
         for part in self._each_part():
             part.start(run, rest)
-        run.sliding = Sliding(run) if run.model.surfaces else None
+        run.sliding = Sliding(run, rest) if run.model.surfaces else None
 
     def _rest(self) -> Frame:
         return self.run.evaluate(lambda element, frame: element.at_rest(self.run, frame))

@@ -116,18 +116,15 @@ class Census:
 
         A formula of other blocks' signals alone may be shared by several blocks, and so is a unit itself.
         """
-        blocks: dict[int, str | None] = {}
-        looking_back, seen = [], set()
+        looking_back, seen = [item.number for item in self.items if item.part and item.part.looks_back], set()
+        blocks = {node: self._lowering.blocks[node] for node in looking_back}
         for k, item in enumerate(self.items):
             if k >= len(self._lowering.shapes):
                 own = [node for node in item.operands if node not in self.literals][-1:]
                 if own and item.part and item.part.per_unit and (item.form, *item.operands) not in seen:
                     seen.add((item.form, *item.operands))
                     self._sets.join(k, own[0])
-            elif item.part is not None and item.part.looks_back:
-                blocks[k] = self._lowering.blocks[k]
-                looking_back.append(k)
-            elif k in self._used:
+            elif k in self._used and item.needs:
                 self._join_own(k, blocks)
         for k in looking_back:
             self._join_own(k, blocks)

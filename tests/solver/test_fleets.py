@@ -1,5 +1,7 @@
 """Like units are compiled as one loop, which must change nothing."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from scipy.linalg import expm
 
 import lfcdyn as lf
 from lfcdyn import blocks, grid
+from lfcdyn.diagram import where
 from lfcdyn.diagram.diagram import system_of
 from lfcdyn.solver import cache, tasks
 from lfcdyn.solver.program import Scheme
@@ -149,6 +152,36 @@ def test_each_unit_has_its_own_delay_sampler_table_and_relay():
         np.testing.assert_allclose(run[f"area{k}"], (late - 5.1).clip(0), atol=1e-7)
     assert run.events["name"].tolist() == [f"relay{k}" for k in range(12)]
     np.testing.assert_allclose(run.events["time"], 5.1 + 0.25 * np.arange(12), atol=1e-7)
+
+
+@pytest.mark.parametrize("activation_time", [0, 5])
+def test_a_fleet_slides_along_the_edge_of_its_deadband(activation_time):
+    """The loss of 50 MW is less than the 150 MW with which the reserve steps in, and the load takes 20."""
+    capacities = np.linspace(50, 150, 30)
+    units = {f"u{k}": grid.FCR(c, activation_time, deadband=0.01) for k, c in enumerate(capacities)}
+    d = grid.area(2000, 2000, units, loss=50)
+    end = lf.simulate(d, times=[200]).to_frame().iloc[-1]
+    assert end["df"] == pytest.approx(-0.01, abs=1e-7)
+    np.testing.assert_allclose(end[list(units)], 30 * capacities / 3000, rtol=1e-3)
+    assert len(cache.model_in(tasks.trajectory(system_of(d))(Scheme("rk45", 1)).source).parts) < 40
+
+
+def test_a_condition_on_another_blocks_constant_reaches_every_unit():
+    @dataclass(frozen=True)
+    class Gated(lf.Block):
+        rate: float = lf.parameter()
+
+        def equations(self, enabled):
+            x = lf.state("x")
+            return lf.Equations(output=x, derivatives={x: where(enabled > 0, self.rate, 0)})
+
+    d = lf.Diagram()
+    gates = [d.add(f"gate{k}", blocks.Constant(k % 2)) for k in range(12)]
+    for k in range(36):
+        d.add(f"u{k}", Gated(k), gates[k % 12])
+    assert fleets_in(d) > 0
+    run = lf.simulate(d, times=[1])
+    assert [run[f"u{k}"].item() for k in range(36)] == pytest.approx([k * (k % 2) for k in range(36)])
 
 
 def test_the_unit_that_diverges_is_named():

@@ -292,6 +292,8 @@ class Floor(Switch):
 class Share(Element):
     """The share of the time for which the switches of a surface are flipped. Beyond 0 or 1, they leave it."""
 
+    per_unit = False
+
     def sketched(self) -> Sequence[int]:
         return [self.node]
 
