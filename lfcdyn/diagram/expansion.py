@@ -17,7 +17,7 @@ from lfcdyn.errors import LfcdynError
 
 Inputs = Sequence[Expr | None]
 
-_PATH = "#block"  # stands for the path in a template
+_PATH = "[block]"  # stands for the path in a template; no name can hold a bracket
 _MOST_KEPT = 256
 
 _built_in: dict[Hashable, System] = {}

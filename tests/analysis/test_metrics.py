@@ -106,3 +106,37 @@ def test_a_jump_at_the_very_end_has_not_recovered():
 def test_a_bad_band_or_window_is_refused(options):
     with pytest.raises(lf.LfcdynError, match=next(iter(options))):
         lf.simulate(second_order(), 1).metrics("y", **options)
+
+
+@pytest.mark.parametrize("window", [1e-7, 1e-3, 0.5, 7.0, 25.0])
+def test_the_rocof_of_a_sine_holds_for_any_window(window):
+    """Once the window lies within the run, the change is 2 sin(ω w / 2) cos(...); before that, a sine."""
+    omega = 2 * math.pi / 4
+    d = chain(blocks.Sine(1, 4), blocks.Gain(1))
+    before = math.sin(min(omega * window, math.pi / 2))
+    exact = max(2 * abs(math.sin(omega * window / 2)), before) / window
+    assert abs(lf.simulate(d, 30).metrics("y", window=window).rocof) == pytest.approx(exact, rel=1e-5)
+    swept = lf.sweep(
+        d, {"y.k": [1.0]}, 30, "y", metrics="rocof", window=window, tolerance=1e-4 * min(window, 1)
+    )
+    assert abs(swept["rocof"].item()) == pytest.approx(exact, abs=1e-4)
+
+
+@pytest.mark.parametrize(("window", "stairs"), [(0.29, 3), (0.3, 3), (0.31, 4), (0.1, 1), (0.7, 7)])
+def test_a_window_that_ends_on_a_jump_holds_only_one_of_the_jumps_at_its_ends(window, stairs):
+    run = lf.simulate(chain(blocks.Ramp(0, 1), blocks.SampleHold(0.1)), 20)
+    assert run.metrics("y", window=window).rocof == pytest.approx(0.1 * stairs / window)
+
+
+def test_a_steeper_change_long_after_a_calm_is_found():
+    d = chain(blocks.Step(0, 1), blocks.Lag(2))
+    d.add("later", blocks.Lag(0.01), d.add("pulse", blocks.Pulse(900, 0.2, -0.3)))
+    d.add("both", d["y"] + d["later"] + 1e-3 * d.add("ripple", blocks.Sine(1, 3)))
+    rocof = lf.simulate(d, 1000).metrics("both").rocof
+    assert abs(rocof) == pytest.approx(0.6, abs=3e-3)
+    assert lf.simulate(d, 800).metrics("both").rocof == pytest.approx(2 * -math.expm1(-0.25), abs=3e-3)
+
+
+def test_a_jump_at_the_very_end_counts_in_the_rocof():
+    metrics = lf.simulate(chain(blocks.Step(5, -2), blocks.Gain(1)), 5).metrics("y")
+    assert (metrics.rocof, "rocof" in metrics.cut_off) == (-4, True)

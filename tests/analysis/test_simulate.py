@@ -1,3 +1,6 @@
+from contextlib import nullcontext
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,7 @@ from helpers import chain, second_order
 
 import lfcdyn as lf
 from lfcdyn import blocks, grid
+from lfcdyn.diagram import TIME, delayed
 
 
 def test_the_default_grid_has_round_times_and_ends_at_the_duration():
@@ -117,3 +121,54 @@ def test_times_and_inputs_of_the_wrong_type_are_refused(options, words):
 def test_a_list_of_signals_is_refused():
     with pytest.raises(lf.LfcdynError, match="one signal"):
         lf.simulate(lf.grid.continental_europe(), 1)[["df", "fcr"]]
+
+
+def driven_lag():
+    d = lf.Diagram()
+    d.add("y", blocks.Lag(1), d.input("u") + d.input("w") + d.add("own", blocks.Recording(pd.Series([7.0]))))
+    return d
+
+
+def test_each_call_gets_its_own_inputs_though_calls_share_their_equations():
+    d, level = driven_lag(), lambda value: pd.Series([value, value], [0, 99.0])
+    calls = [
+        ({"u": 1}, 1),
+        ({"u": 2}, 2),
+        ({"w": 3}, 3),
+        ({"u": blocks.Step(50, 4)}, 0),
+        ({"u": level(5)}, 5),
+        ({"u": level(6)}, 6),
+        ({"w": level(20), "u": level(8)}, 28),
+        ({"w": level(1), "u": 9}, 10),
+        ({"w": level(30), "u": level(-1)}, 29),
+        ({"u": 1}, 1),
+    ]
+    runs = [lf.simulate(d, 40, inputs=inputs) for inputs, _ in calls]
+    assert [run.metrics("y").final - 7 for run in runs] == pytest.approx(
+        [sum_ for _, sum_ in calls], abs=1e-6
+    )
+    assert [runs[k].parameters["u.size"] for k in (0, 1, 3)] == [1, 2, 4]
+    assert runs[8]["u"].iloc[-1] == -1
+    d.add("twice", 2 * d["y"])
+    assert lf.simulate(d, 40, inputs={"u": 1})["twice"].iloc[-1] == pytest.approx(16)
+
+
+def test_the_rules_of_an_input_are_checked_in_every_call():
+    @dataclass(frozen=True)
+    class Late(lf.Block):
+        by: float = lf.parameter()
+
+        def equations(self):
+            return lf.Equations(output=delayed(TIME, self.by))
+
+    d = driven_lag()
+    for by in (-1, 1, -2, 2):
+        with pytest.raises(lf.LfcdynError, match="must not be negative") if by < 0 else nullcontext():
+            assert lf.simulate(d, 5, inputs={"u": Late(by)})["u"].iloc[-1] == pytest.approx(5 - by)
+
+
+def test_changing_one_runs_series_changes_no_other():
+    first = lf.simulate(second_order(), 10)["y"]
+    first.index.name, first.iloc[-1] = "seconds", 99
+    second = lf.simulate(second_order(), 10)["y"]
+    assert (second.index.name, second.iloc[-1] < 2) == ("time", True)

@@ -13,6 +13,7 @@ from lfcdyn import blocks, grid
 from lfcdyn.analysis.studies.error_control import ErrorControl
 from lfcdyn.solver.contract import SPOT_CHECKS
 from lfcdyn.solver.program import Batch
+from lfcdyn.solver.tasks import STOP
 
 DAMPING, GAIN, GOVERNOR, TRIGGER = 230, 3000, 8, -0.4
 
@@ -164,3 +165,30 @@ def test_two_solutions_that_are_equally_wrong_do_not_settle_a_scenario():
 
     results = ErrorControl(1.0, {"final": 1.0}, 1e-3).solved(solve, Batch({}, {"row": np.arange(4)}, 4))
     assert results["final"].tolist() == [0.01, 0, 0, 0]
+
+
+@pytest.mark.parametrize(("metric", "sign"), [("nadir", -1), ("peak", 1)])
+def test_a_later_extreme_that_only_just_wins_or_loses_is_solved_in_full(metric, sign):
+    """Two pulses through one lag. The check of a scenario may end early only after the last that counts."""
+    d = lf.Diagram()
+    pulses = d.add("first", blocks.Pulse(0, 1, sign)) + d.add("second", blocks.Pulse(40, 1, sign))
+    d.add("y", blocks.Lag(1), pulses)
+    sizes = 1 + np.concatenate([-np.geomspace(1e-7, 0.5, 40), np.geomspace(1e-7, 0.5, 40)])
+    found = lf.sweep(d, {"second.size": sign * sizes}, 60, "y", metrics=metric, tolerance=1e-6)
+    np.testing.assert_allclose(found[metric], sign * -np.expm1(-1) * sizes.clip(1), atol=1e-6, rtol=0)
+
+
+def test_the_third_solution_ends_early_only_where_the_first_two_agree_on_the_rest():
+    """Made-up results. The scenarios are: sure, apart at a spot check, near to a latch, and failed at first."""
+    stops = []
+
+    def solve(batch, rtol, pieces):
+        rows, first = batch.columns["row"], pieces == 1
+        stops.append(batch.columns.get(STOP))
+        report = {"status": 1.0 * (rows == 3) * first, "graze": np.where(rows == 2, 29 + pieces // 3, np.inf)}
+        results = {"tie": rows + np.inf, "nadir": 0.0 * rows, "horizon": 0.0 * rows + 5 + first}
+        return report | results | dict.fromkeys(SPOT_CHECKS, 2.0 * (rows == 1) * first)
+
+    ErrorControl(1.0, {"nadir": 1.0}, 1e-3).solved(solve, Batch({}, {"row": np.arange(4)}, 4))
+    np.testing.assert_array_equal(stops[2], [6, np.nan, np.nan, np.nan])
+    assert [stop is None for stop in stops] == [True, True, False, True]

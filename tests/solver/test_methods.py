@@ -147,3 +147,11 @@ def test_a_run_that_the_chosen_method_cannot_finish_names_the_fast_state():
         lf.LfcdynError, match=r'only reached t = 0\.0\d+ s, with .*y.* leave method at "auto"'
     ):
         lf.simulate(d, 100, method="rk23")
+
+
+def test_the_stiff_method_solves_a_switch_in_time_that_stands_in_a_slope():
+    """A tie line opens at a set time, and nothing else in the diagram reads the time."""
+    d = lf.Diagram()
+    d.add("tie", grid.TieLine(stiffness=1, opens_at=3), 1, d.add("lag", blocks.Lag(1), d["tie"]))
+    runs = [lf.simulate(d, 5, method=method)["lag"] for method in ("stiff", "rk45")]
+    np.testing.assert_allclose(*runs, atol=1e-6)

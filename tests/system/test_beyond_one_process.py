@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -9,10 +10,12 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import chain
 
@@ -45,6 +48,25 @@ def test_a_pool_of_processes_gives_the_local_result(local):
             grid.continental_europe(), "inertia.m", (1e4, 6e4), 60, "df", nadir=-0.8, executor=pool
         )
     assert least == pytest.approx(24_400, rel=0.005)
+
+
+def test_a_model_and_its_recording_travel_about_once_to_each_worker():
+    sizes = []
+
+    class Counting(ProcessPoolExecutor):
+        def submit(self, work, *arguments):
+            sizes.append(len(pickle.dumps(arguments)))
+            return super().submit(work, *arguments)
+
+    seconds = np.arange(200_000.0)
+    d = chain(blocks.Recording(pd.Series(np.sin(seconds / 50), seconds)), blocks.Lag(5))
+    sweep = partial(lf.sweep, d, {"y.tau": np.linspace(1, 9, 20_000)}, 200, "y", metrics="peak")
+    here = sweep()
+    with Counting(2, get_context("spawn")) as pool:
+        assert sweep(executor=pool).identical(here)
+    # The pool may hand a delivery to a worker that has the model already.
+    assert len(sizes) >= 64
+    assert 1 <= sum(size > 1e6 for size in sizes) <= 8
 
 
 def test_a_dask_cluster_gives_the_local_result_even_if_a_worker_is_killed(local, tmp_path):

@@ -11,11 +11,11 @@ import lfcdyn as lf
 from lfcdyn import grid
 
 
-def test_using_the_engine_loads_neither_matplotlib_nor_control():
+def test_a_run_and_its_metrics_load_no_library_that_they_do_not_need():
     code = """
 import sys, lfcdyn as lf
-lf.simulate(lf.grid.continental_europe(), 1)
-print({"matplotlib", "control"} & set(sys.modules))
+lf.simulate(lf.grid.continental_europe(), 1).metrics("df")
+print({"matplotlib", "control", "numba", "scipy", "xarray", "numpy.f2py"} & set(sys.modules))
 """
     assert python(code) == "set()"
 
