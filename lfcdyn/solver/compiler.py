@@ -67,13 +67,12 @@ def _machine() -> Any:
 
 
 def _optimised(model: Model) -> Any:
-    """Higher levels only take longer. A single run gains from vectors across like formulas (SLP)."""
+    """Higher levels only take longer. LLVM's SLP vectoriser can abort the process on some kernels."""
     machine, module = _machine(), binding.parse_assembly(str(_module(model)))
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = binding.create_pipeline_tuning_options(speed_level=1)
-    options.loop_vectorization = options.loop_unrolling = False
-    options.slp_vectorization = model.width == 1
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
     builder = binding.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return module

@@ -162,6 +162,10 @@ class Fit:
 
     The curve passes through Chebyshev points. With one more value, in the middle, the two highest
     Chebyshev coefficients are the error: a kink can hide from either of them, but not from both.
+
+    Attributes:
+        overshoot: How far a control point can lie outside the range of the values, as a share of that range.
+        largest_errors: The most that the two errors can add up to, likewise.
     """
 
     def __init__(self, degree: int) -> None:
@@ -173,6 +177,8 @@ class Fit:
         self._to_points = np.linalg.inv(basis)[1:-1, 1:].tolist()
         chebyshev = np.polynomial.chebyshev.chebvander(2 * np.array(self.thetas) - 1, degree + 1)
         self._to_errors = np.linalg.inv(chebyshev)[-2:, 1:].round(15).tolist()
+        self.overshoot = float(-np.linalg.inv(basis).clip(max=0).sum(axis=1).min())
+        self.largest_errors = float(np.linalg.inv(chebyshev)[-2:].clip(min=0).sum())
 
     def __call__(self, values: Sequence[Lanes]) -> tuple[Curve, list[Lanes]]:
         start, end = values[0], values[-2]

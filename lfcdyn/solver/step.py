@@ -72,7 +72,7 @@ class Step:
             for errors in estimates:
                 self._count(errors[state.node] * run.scales[state.node].weight())
         self._errors = [self._sum_of_errors() * (factor * factor)]
-        self._doubts: dict[int, Lanes] = {}
+        self._fit = Fit(run.model.method.degree)
         sketched = {node for part in run.model.parts for node in part.sketched()}
         self._add_curves(sorted((run.scales.keys() | sketched) - self.curves.keys()))
 
@@ -109,9 +109,21 @@ class Step:
         """The step is `share` times as long as a part allows. NaN, as of an unused branch, is no bound."""
         self._count(where((self.length > self.resolution) & (share < math.inf), share * share, 0.0))
 
-    def doubt(self, node: int) -> Lanes:
-        """How far a value may be from its curve."""
-        return self._doubts.get(node, spread(0.0))
+    def sketch(self, node: int) -> tuple[Curve, Lanes]:
+        """The curve of a sketched value, and how far the value may be from it. It is fitted at this call."""
+        if self.run.model.shape(node) < Shape.CURVED:
+            return self.curves[node], spread(0.0)
+        curve, errors = self._fit([frame[node] for frame in self.probes.values()])
+        return curve, _FIT_DOUBT * (abs(errors[0]) + abs(errors[1]))
+
+    def bounds(self, node: int) -> tuple[Lanes, Lanes]:
+        """A wide range that holds the sketch with its doubt, and is quicker to work out."""
+        if self.run.model.shape(node) < Shape.CURVED:
+            return self.curves[node].lowest, self.curves[node].highest
+        values = [frame[node] for frame in self.probes.values()]
+        lowest, highest = minimum(*values), maximum(*values)
+        margin = (self._fit.overshoot + _FIT_DOUBT * self._fit.largest_errors) * (highest - lowest)
+        return lowest - margin, highest + margin
 
     def stop_at(self, theta: Lanes, mask: Lanes) -> None:
         """Ask for the step to be tried again, up to `theta`, unless that is one of its ends."""
@@ -159,7 +171,7 @@ class Step:
 
     def _add_curves(self, nodes: Sequence[int]) -> None:
         model, degree = self.run.model, self.run.model.method.degree
-        shapes, fit = set(map(model.shape, nodes)), Fit(degree)
+        shapes, fit = set(map(model.shape, nodes)), self._fit
         corners = [self._corner(k, degree) for k in range(1, degree) if Shape.LINEAR in shapes]
         known = {0.0: self.start, 1.0: self.end}
         self.probes = {
@@ -170,10 +182,9 @@ class Step:
                 self.curves[node] = Curve([self.start[node]] * (degree + 1))
             elif model.shape(node) == Shape.LINEAR:
                 self.curves[node] = Curve([frame[node] for frame in (self.start, *corners, self.end)])
-            else:
+            elif node in self.run.scales:
                 self.curves[node], errors = fit([frame[node] for frame in self.probes.values()])
-                self._doubts[node] = _FIT_DOUBT * (abs(errors[0]) + abs(errors[1]))
-                for error in errors if node in self.run.scales else ():
+                for error in errors:
                     self.add_error(node, error)
 
     def _corner(self, k: int, degree: int) -> Frame:

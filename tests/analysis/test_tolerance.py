@@ -179,7 +179,7 @@ def test_a_later_extreme_that_only_just_wins_or_loses_is_solved_in_full(metric, 
 
 
 def test_the_third_solution_ends_early_only_where_the_first_two_agree_on_the_rest():
-    """Made-up results. The scenarios are: sure, apart at a spot check, near to a latch, and failed at first."""
+    """Made-up scenarios: sure, apart at a spot check, near to a latch, and failed at first."""
     stops = []
 
     def solve(batch, rtol, pieces):

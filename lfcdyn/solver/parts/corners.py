@@ -1,6 +1,8 @@
 """Parts that watch the arguments of nonlinear functions, so that no step passes over a short feature."""
 
+import functools
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -39,7 +41,7 @@ class _OfArgument(Part):
         return [self.input]
 
     def _range(self, step: Step) -> tuple[Lanes, Lanes]:
-        curve, doubt = step.curves[self.input], step.doubt(self.input)
+        curve, doubt = step.sketch(self.input)
         return curve.lowest - doubt, curve.highest + doubt
 
 
@@ -53,22 +55,26 @@ class Corner(_OfArgument):
         self._noise = Cell(0.0)
 
     def judge(self, step: Step) -> None:
-        lowest, highest = self._range(step)
-        for level in (step.start[node] for node in self.levels):
-            with when(minimum(level - lowest, highest - level) > 0):
-                noise = maximum(self._noise(), _ROUNDING * maximum(abs(lowest), abs(highest)))
-                suspect = step.live & (lowest < level - noise) & (level + noise < highest)
-                with when(suspect):
-                    self._stop_at_corner(step, level, noise, highest - lowest, suspect)
+        levels, (lowest, highest) = [step.start[node] for node in self.levels], step.bounds(self.input)
+        near = ((lowest < level) & (level < highest) for level in levels)
+        with when(functools.reduce(operator.or_, near, spread(False))):
+            curve, doubt = step.sketch(self.input)
+            for level in levels:
+                self._look_for(step, level, curve, doubt)
 
-    def _stop_at_corner(self, step: Step, level: Lanes, noise: Lanes, span: Lanes, suspect: Lanes) -> None:
-        distance, least = abs(step.start[self.input] - level), step.resolution / step.length
-        self._noise.set(maximum(self._noise(), _DIED_AWAY * distance), where=suspect)
-        points = step.curves[self.input].shifted(level).points
-        (theta,) = subroutine(_first_corner, 1, suspect, least, noise, step.doubt(self.input), *points)
-        step.stop_at(theta, suspect)
-        brief = suspect & (theta < 1) & (_BRIEF * least > 1)
-        self._noise.set(maximum(self._noise(), span), where=brief)
+    def _look_for(self, step: Step, level: Lanes, curve: Curve, doubt: Lanes) -> None:
+        lowest, highest = curve.lowest - doubt, curve.highest + doubt
+        noise = maximum(self._noise(), _ROUNDING * maximum(abs(lowest), abs(highest)))
+        suspect = step.live & (lowest < level - noise) & (level + noise < highest)
+        with when(suspect):
+            distance, least = abs(step.start[self.input] - level), step.resolution / step.length
+            self._noise.set(maximum(self._noise(), _DIED_AWAY * distance), where=suspect)
+            (theta,) = subroutine(
+                _first_corner, 1, suspect, least, noise, doubt, *curve.shifted(level).points
+            )
+            step.stop_at(theta, suspect)
+            brief = suspect & (theta < 1) & (_BRIEF * least > 1)
+            self._noise.set(maximum(self._noise(), highest - lowest), where=brief)
 
 
 def _first_corner(mask: Lanes, least: Lanes, noise: Lanes, doubt: Lanes, *points: Lanes) -> list[Lanes]:

@@ -304,9 +304,9 @@ class Share(Element):
         self.now.set(frame[self.node], where=due)
 
     def locate(self, step: Step, accurate: Lanes) -> None:
-        curve = step.curves[self.node]
+        curve, doubt = step.sketch(self.node)
         for guard in (curve.shifted(1.0), curve.negated()):
-            step.add_guard(guard, 1 / maximum(step.doubt(self.node), step.run.settings.rtol), accurate, True)
+            step.add_guard(guard, 1 / maximum(doubt, step.run.settings.rtol), accurate, True)
 
     def commit(self, step: Step, accepted: Lanes) -> None:
         self.now.set(step.end[self.node], where=accepted)
