@@ -65,7 +65,7 @@ def _with_sources(like: System, sources: Sequence[System]) -> System:
         dict(like.parameters),
         list(like.samples),
     )
-    system.derived = {}
+    system.shared = like.shared
     for source in sources:
         system.blocks |= source.blocks
         system.parameters |= source.parameters

@@ -81,6 +81,10 @@ class System:
     derived: dict[Any, Any] = field(default_factory=dict)
     shared: dict[Any, Any] = field(default_factory=dict)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy works things out again, because a kernel cannot be copied."""
+        return vars(self) | {"derived": {}, "shared": {}}
+
     def signal(self, path: str) -> Variable:
         if not isinstance(path, str):
             raise LfcdynError(f"Expected the name of one signal, not {path!r:.60}.")

@@ -1,3 +1,4 @@
+import pickle
 from contextlib import nullcontext
 from dataclasses import dataclass
 
@@ -121,6 +122,11 @@ def test_times_and_inputs_of_the_wrong_type_are_refused(options, words):
 def test_a_list_of_signals_is_refused():
     with pytest.raises(lf.LfcdynError, match="one signal"):
         lf.simulate(lf.grid.continental_europe(), 1)[["df", "fcr"]]
+
+
+def test_a_run_can_be_pickled_and_still_gives_its_metrics():
+    run = lf.simulate(grid.continental_europe(), 60)
+    assert pickle.loads(pickle.dumps(run)).metrics("df") == run.metrics("df")
 
 
 def driven_lag():

@@ -187,7 +187,7 @@ class Trial:
         ):
             together = lf.simulate(d, times=self.times, method=method, rtol=1e-9)
         k = rng.randrange(_COPIES)
-        alone = self.signals(self.diagram, self.times, params=rows[k])
+        alone = self.signals(self.diagram, self.times, params=rows[k], rtol=1e-9)
         change = {name: together[f"copy{k}.{name}"].to_numpy() - alone[name] for name in alone}
         if k and self.unchanged({name: self.run[name] + change[name] for name in alone}, "")[0] == "wrong":
             truth = Truth(recipes.with_values(self.recipe, rows[k]))  # other numbers may be ill-posed

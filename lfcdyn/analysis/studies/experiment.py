@@ -119,8 +119,5 @@ class Experiment:
     def __getstate__(self) -> dict[str, Any]:
         """Without compiled programs, and with blank blocks, because their classes may not exist elsewhere."""
         state = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return state | {
-            "system": replace(
-                self.system, blocks=dict.fromkeys(self.system.blocks, Block()), derived={}, shared={}
-            )
-        }
+        blank = dict.fromkeys(self.system.blocks, Block())
+        return state | {"system": replace(self.system, blocks=blank)}

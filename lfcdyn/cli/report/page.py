@@ -16,7 +16,7 @@ from lfcdyn.version import VERSION
 _ROWS, _COLUMNS = 60, 14
 _SHORT_TABLE = 20  # rows; one of at most this many is not split over two pages
 _LONG_TEXT = 26  # characters; a shorter cell is never wrapped
-_LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "sympy", "numba", "matplotlib")
+_LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "sympy", "llvmlite", "numba", "matplotlib")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _MARKS = {True: "Passed", False: "Failed", None: "Result"}
 _FAILURES = {"fail", "failed"}  # a row of a table of rules with such a cell stands out
