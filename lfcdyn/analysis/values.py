@@ -149,20 +149,14 @@ def _compiled(expression: Expr) -> tuple[list[str], Callable[..., Any]]:
 
 @once_for_each_pattern
 def _function(expression: Expr) -> Any:
-    """It takes the symbols in the order of their first appearance."""
-    plain = {symbol: sp.Symbol(f"p{symbol.name[1:]}") for symbol in symbols_in(expression)}
-    own = {"Clip": np.clip, "Where": np.where, "Sensitivity": _sensitivity}
+    """It takes the symbols in the order of their first appearance, by which their stand-ins are numbered."""
+    numbers = {symbol: int(symbol.name.removeprefix("#")) for symbol in symbols_in(expression)}
+    plain = {symbol: sp.Symbol(f"p{numbers[symbol]}") for symbol in sorted(numbers, key=numbers.__getitem__)}
     # Asked for "numpy" by name, sympy would import all of its subpackages.
-    known = {name: name for name in [*vars(np), *own]}
-    printer = NumPyPrinter(
-        {
-            "fully_qualified_modules": False,
-            "inline": True,
-            "allow_unknown_functions": True,
-            "user_functions": known,
-        }
-    )
-    return sp.lambdify(sorted(plain.values(), key=str), renamed(expression, plain), [own, vars(np)], printer)
+    known = vars(np) | {"Clip": np.clip, "Where": np.where, "Sensitivity": _sensitivity}
+    settings = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
+    printer = NumPyPrinter({**settings, "user_functions": {name: name for name in known}})
+    return sp.lambdify(list(plain.values()), renamed(expression, plain), known, printer)
 
 
 def _sensitivity(torn: int, *wires: Any) -> Any:

@@ -6,9 +6,9 @@ The code has one column where the model has a value in every unit. `bus` says ho
 from __future__ import annotations
 
 import itertools
-import struct
+from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from lfcdyn.solver.lowering import Lowering
@@ -22,9 +22,8 @@ _LEAST_SAVING = 12  # values and parts: a loop that saves fewer costs more than 
 
 def contents_of(lowering: Lowering) -> Contents:
     """With loops, if the model is large and has like units. A stiff kernel that slides has none."""
-    if is_large(lowering.parts) and not (
-        lowering.surfaces and any(isinstance(p, Player) for p in lowering.parts)
-    ):
+    is_stiff = any(isinstance(part, Player) for part in lowering.parts)
+    if is_large(lowering.parts) and not (is_stiff and lowering.surfaces):
         census = Census(lowering)
         kinds = census.fleets()
         while any(map(_is_worth_a_loop, kinds)):
@@ -56,10 +55,12 @@ class _Column:
     entries: Sequence[int]
     text: str | None = None
     reads: Sequence[int] = ()
-    receives: Sequence[int] = field(default=(), repr=False)
+    receives: Sequence[int] = ()
 
 
 class _Loops:
+    """The columns, parts and table for one choice of fleets. Fleet 0 has all units that repeat too little."""
+
     def __init__(self, lowering: Lowering, census: Census, kinds: Sequence[list[Unit]]) -> None:
         self._lowering, self._census = lowering, census
         self._singles = [units for units in kinds if not _is_worth_a_loop(units)]
@@ -77,12 +78,11 @@ class _Loops:
     def contents(self) -> Contents:
         senders = [{self._column_of[node] for node in column.receives} for column in self._columns]
         shapes = [column.shape for column in self._columns]
-        groups = grouped(
-            self._parts, shapes, lambda k: [*self._columns[k].reads, *senders[k]], self._lowering.surfaces
-        )
+        surfaces = self._lowering.surfaces
+        groups = grouped(self._parts, shapes, lambda k: [*self._columns[k].reads, *senders[k]], surfaces)
         formulas = {kind: self._in_order(chosen, senders) for kind, chosen in groups.items()}
-        sliding = self._lowering.surfaces, self._lowering.surfaces and self._lowering.most_surfaces()
-        return Contents(shapes, self._parts, formulas, *sliding, self._starts, self._table)
+        most_surfaces = self._lowering.most_surfaces() if surfaces else 0  # it grows with the units
+        return Contents(shapes, self._parts, formulas, surfaces, most_surfaces, self._starts, self._table)
 
     def without_cycle(self, cycle: Sequence[int]) -> list[list[Unit]]:
         """The kinds, split where one unit waits for another of its fleet, as in a chain of gains."""
@@ -102,9 +102,8 @@ class _Loops:
         for items in alike:
             if items[0].number < values:
                 numbers = list(map(_number, items))
-                self._column_of |= dict.fromkeys(
-                    numbers, self._add(fleet, self._lowering.shapes[numbers[0]], numbers)
-                )
+                column = self._add(fleet, self._lowering.shapes[numbers[0]], numbers)
+                self._column_of |= dict.fromkeys(numbers, column)
         own = set(map(_number, units[0]))
         for items in alike:
             self._write(fleet, items, own)
@@ -134,21 +133,18 @@ class _Loops:
         elif first.number < len(self._lowering.parameters):
             column.text = f"parameter({k})"
         elif first.terms:
-            column.text, column.receives = (
-                self._total(fleet, items),
-                [n for item in items for n in item.terms],
-            )
+            column.text = self._total(fleet, items)
+            column.receives = [node for item in items for node in item.terms]
         else:
             names = iter(operands)
             column.text = VALUE.sub(lambda _: f"v[{next(names)}]", self._formula(fleet, column.entries))
 
     def _operand(self, fleet: int, nodes: tuple[int, ...], own: set[int]) -> int:
         """The column in which each unit finds its one of the `nodes`."""
-        known = self._column_of.get(nodes[0])
-        if known is not None and (
-            nodes[0] in own or (len(set(nodes)) == 1 and not self._columns[known].fleet)
-        ):
-            return known
+        if (known := self._column_of.get(nodes[0])) is not None:
+            is_common = len(set(nodes)) == 1 and self._columns[known].fleet == 0
+            if is_common or nodes[0] in own:
+                return known
         if (fleet, nodes) not in self._copies:
             self._copies[fleet, nodes] = k = self._add(fleet, self._lowering.shapes[nodes[0]], nodes)
             if nodes[0] in self._census.literals:
@@ -164,9 +160,7 @@ class _Loops:
             if len(set(written)) == 1:
                 numbers.append(written[0])
             else:
-                bits = struct.unpack(
-                    f"{len(written)}q", struct.pack(f"{len(written)}d", *map(float, written))
-                )
+                bits = array("q", array("d", map(float, written)).tobytes())
                 numbers.append(f"bus.number({self._add(fleet, Shape.CONSTANT, bits)})")
         remaining = iter(numbers)
         return NUMBER.sub(lambda _: next(remaining), texts[0])

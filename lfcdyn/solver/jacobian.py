@@ -24,18 +24,14 @@ Gradient = dict[int, Slot]
 
 def add_jacobian(lowering: Lowering, system: System) -> Tape:
     """Call this last. A kernel that slides has no formulas, and stores differences in the first slots."""
-    tape, states = (
-        Tape(len(lowering.shapes)),
-        [part.node for part in lowering.parts if isinstance(part, State)],
-    )
+    tape = Tape(len(lowering.shapes))
+    states = [part.node for part in lowering.parts if isinstance(part, State)]
     if lowering.surfaces:
         tape.finish(states, {at: tape.new() for at in product(states, states)})
     else:
         tape.finish(states, _ChainRule(lowering, tape).jacobian(system))
-    steps = tape.integers()
-    lowering.parts.append(
-        Player(steps if len(steps) <= _LONGEST_UNROLLED and not is_large(lowering.parts) else [])
-    )
+    is_short = len(tape.integers()) <= _LONGEST_UNROLLED and not is_large(lowering.parts)
+    lowering.parts.append(Player(tape.integers() if is_short else []))
     return tape
 
 
@@ -55,10 +51,7 @@ class _ChainRule:
             with lowering.owned_by(variable):
                 if not isinstance(definition, p.Primitive):
                     self._gradients[variable] = self._gradient(definition)
-                elif (
-                    variable not in system.loop_delays
-                    and (share := _passes(variable, definition)) is not None
-                ):
+                elif variable not in system.loop_delays and (share := _passes(variable, definition)) != 0:
                     self._gradients[variable] = self._sum([(share, self._gradient(definition.args[0]))])
         for state in system.states:
             with lowering.owned_by(state):
@@ -104,13 +97,11 @@ def _is_long_sum(expression: Expr) -> bool:
 
 @once_for_each_pattern
 def _partials(expression: Expr) -> tuple[tuple[Variable, Expr], ...]:
-    variables = (
-        symbol for symbol in symbols_in(expression) if isinstance(symbol, Variable) and symbol != TIME
-    )
+    variables = (v for v in symbols_in(expression) if isinstance(v, Variable) and v != TIME)
     return tuple((variable, partial(expression, variable)) for variable in variables)
 
 
-def _passes(output: Variable, primitive: Expr) -> Expr | None:
+def _passes(output: Variable, primitive: Expr) -> Expr:
     """How much of a small change in its input a primitive passes on at once."""
     u, *settings = primitive.args
     if isinstance(primitive, p.Delayed):
@@ -121,7 +112,7 @@ def _passes(output: Variable, primitive: Expr) -> Expr | None:
         points = zip(settings[: len(settings) // 2], settings[len(settings) // 2 :], strict=True)
         pieces = [(x0, x1, (y1 - y0) / (x1 - x0)) for (x0, y0), (x1, y1) in pairwise(points)]
         return sp.Add(*(p.where(u < x0, 0, p.where(u < x1, slope, 0)) for x0, x1, slope in pieces))
-    return None
+    return sp.S.Zero
 
 
 @once_for_each_pattern

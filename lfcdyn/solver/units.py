@@ -77,9 +77,8 @@ class Census:
 
     def __init__(self, lowering: Lowering) -> None:
         self._lowering, self._sets = lowering, _Sets()
-        self._used = set().union(
-            *grouped(lowering.parts, lowering.shapes, lowering.reads.__getitem__).values()
-        )
+        groups = grouped(lowering.parts, lowering.shapes, lowering.reads.__getitem__)
+        self._used = set().union(*groups.values())
         elements = {part.node: part for part in lowering.parts if isinstance(part, Element)}
         self.items = [self._value(node, elements.get(node)) for node in range(len(lowering.shapes))]
         others = (part for part in lowering.parts if not isinstance(part, Element))
@@ -88,6 +87,7 @@ class Census:
         self.literals -= {node for item in self.items for node in item.terms}
         self._labels: dict[Hashable, int] = {}
         self._join_within_blocks()
+        self._join_other_parts()
 
     def fleets(self) -> list[list[Unit]]:
         """All units, sorted by kind. A unit that must not be repeated is a fleet of its own."""
@@ -97,11 +97,8 @@ class Census:
         return min(self._sorted(), apart, key=lambda fleets: sum(len(units[0]) for units in fleets))
 
     def _value(self, node: int, element: Element | None) -> Item:
-        text, reads, shape = (
-            self._lowering.texts[node],
-            self._lowering.reads[node],
-            self._lowering.shapes[node],
-        )
+        lowering = self._lowering
+        text, reads, shape = lowering.texts[node], lowering.reads[node], lowering.shapes[node]
         if element is not None:
             item = _of_part(node, element)
             return item._replace(form=(item.form, shape, self._lowering.role(node)))
@@ -116,18 +113,20 @@ class Census:
 
         A formula of other blocks' signals alone may be shared by several blocks, and so is a unit itself.
         """
-        looking_back, seen = [item.number for item in self.items if item.part and item.part.looks_back], set()
+        values = [item for item in self.items if item.number in self._used]
+        looking_back = [item.number for item in values if item.part and item.part.looks_back]
         blocks = {node: self._lowering.blocks[node] for node in looking_back}
-        for k, item in enumerate(self.items):
-            if k >= len(self._lowering.shapes):
-                own = [node for node in item.operands if node not in self.literals][-1:]
-                if own and item.part and item.part.per_unit and (item.form, *item.operands) not in seen:
-                    seen.add((item.form, *item.operands))
-                    self._sets.join(k, own[0])
-            elif k in self._used and item.needs:
-                self._join_own(k, blocks)
-        for k in looking_back:
-            self._join_own(k, blocks)
+        for node in [*(item.number for item in values if item.needs), *looking_back]:
+            self._join_own(node, blocks)
+
+    def _join_other_parts(self) -> None:
+        """A part that gives no value joins its last operand. Repeats, as for a signal's names, stay apart."""
+        seen = set()
+        for item in self.items[len(self._lowering.shapes) :]:
+            operands = [node for node in item.operands if node not in self.literals]
+            if operands and item.part and item.part.per_unit and (item.form, *item.operands) not in seen:
+                seen.add((item.form, *item.operands))
+                self._sets.join(item.number, operands[-1])
 
     def _join_own(self, node: int, blocks: dict[int, str | None]) -> None:
         block = self._lowering.blocks[node]

@@ -51,9 +51,8 @@ def solve_on(
     finish: Callable[[slice, Columns], None],
     update: Callable[[], None],
 ) -> None:
-    courier = (_DaskCourier if hasattr(executor, "get_executor") else _Courier)(
-        executor, pickle.dumps(experiment)
-    )
+    packed = pickle.dumps(experiment)
+    courier = (_DaskCourier if hasattr(executor, "get_executor") else _Courier)(executor, packed)
     waiting, numbers = iter(chunks), itertools.count()
     under_way: dict[futures.Future[_Answer], tuple[int, slice]] = {}
 
@@ -69,9 +68,8 @@ def solve_on(
                 send(rows, with_model=False)
             if not under_way:
                 return
-            for job in sorted(
-                futures.wait(under_way, _POLL, futures.FIRST_COMPLETED).done, key=under_way.__getitem__
-            ):
+            done = futures.wait(under_way, _POLL, futures.FIRST_COMPLETED).done
+            for job in sorted(done, key=under_way.__getitem__):
                 (number, rows), answer = under_way.pop(job), job.result()
                 courier.workers.add(answer[:2])
                 if answer.columns is not None:
@@ -96,9 +94,8 @@ class _Courier:
         return min(2 * len(self.workers) + 8, _MOST_UNDER_WAY)
 
     def submit(self, batch: Batch, with_model: bool) -> futures.Future[_Answer]:
-        job: futures.Future[_Answer] = self._executor.submit(
-            _measure, self._key, self._packed if with_model else None, batch
-        )
+        packed = self._packed if with_model else None
+        job: futures.Future[_Answer] = self._executor.submit(_measure, self._key, packed, batch)
         return job
 
 
