@@ -99,9 +99,8 @@ class Run:
         band, window = non_negative("band", band), positive("window", window)
         settings = {tasks.BAND: band, tasks.WINDOW: window}
         # The error of a mean slope is that of the signal, divided by the window.
-        rtol = max(
-            case.accuracy.rtol * min(_SHORT_WINDOWS * window / max(case.duration, window), 1.0), _FINEST
-        )
+        share = min(_SHORT_WINDOWS * window / max(case.duration, window), 1.0)
+        rtol = max(share * case.accuracy.rtol, _FINEST)
         case = case._replace(accuracy=case.accuracy._replace(rtol=rtol))
         solution = case.with_values(settings).solve(tasks.summary(case.system, variable, rows, many=False))
         found = dict(zip(solution.places, solution.table[:, 0].tolist(), strict=True))

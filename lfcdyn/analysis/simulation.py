@@ -84,13 +84,8 @@ def simulate(
     signals = solution.output[0, :, : len(grid)]
     if not math.isfinite(solution.first("checksum")):
         _warn_of_faults(system.signals, grid, signals)
-    return Run(
-        case._replace(method=solution.scheme.method),
-        grid if index is None else index,
-        signals,
-        watchlist,
-        solution.log,
-    )
+    case = case._replace(method=solution.scheme.method)
+    return Run(case, grid if index is None else index, signals, watchlist, solution.log)
 
 
 def checked_max_step(max_step: float, duration: float) -> float:

@@ -40,10 +40,9 @@ class Templates:
         plain = stand_ins(signals)
         if (template := known.get((kind, wiring))) is None:
             names = dict(zip(signals, plain, strict=True))
+            wired = [u if u is None else renamed(u, names) for u in inputs]
             try:
-                template = _Expansion([]).of(
-                    _PATH, block, [u if u is None else renamed(u, names) for u in inputs]
-                )
+                template = _Expansion([]).of(_PATH, block, wired)
             except LfcdynError:  # again, for the true names in its message
                 return _Expansion(self._samples).of(path, block, inputs)
             if template.samples:
@@ -56,9 +55,8 @@ class Templates:
 
 def _kind(block: Block) -> tuple[Any, str] | None:
     """All that its equations can depend on; None unless that is plain data."""
-    values = {f.name: getattr(block, f.name) for f in dataclasses.fields(block)} | getattr(
-        block, "__dict__", {}
-    )
+    values = {f.name: getattr(block, f.name) for f in dataclasses.fields(block)}
+    values |= getattr(block, "__dict__", {})
     if not all(map(_is_plain, values.values())):
         return None
     for name in specs(block):

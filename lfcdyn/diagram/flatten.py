@@ -1,7 +1,7 @@
 """From nested diagrams of blocks to one flat system of equations."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -36,15 +36,7 @@ def flatten(netlist: Netlist, drivers: Mapping[str, Block]) -> System:
 def driven(netlist: Netlist, drivers: Mapping[str, Block], known: dict[Any, System]) -> System:
     """`flatten`, but from a `known` system if its drivers differ only in their numbers and recordings."""
     sources = [Templates([]).expanded(str(name), block, []) for name, block in drivers.items()]
-    key = tuple(
-        (
-            *s.definitions.items(),
-            *s.units.items(),
-            *((path, p.spec, p.follows) for path, p in s.parameters.items()),
-            *s.conditions,
-        )
-        for s in sources
-    )
+    key = tuple(map(_structure, sources))
     if (like := known.get(key)) is None:
         system = flatten(netlist, drivers)
         if len(known) >= _MOST_DRIVEN:
@@ -58,13 +50,15 @@ def driven(netlist: Netlist, drivers: Mapping[str, Block], known: dict[Any, Syst
     return _with_sources(like, sources)
 
 
+def _structure(source: System) -> Hashable:
+    parameters = ((path, p.spec, p.follows) for path, p in source.parameters.items())
+    return *source.definitions.items(), *source.units.items(), *parameters, *source.conditions
+
+
 def _with_sources(like: System, sources: Sequence[System]) -> System:
     system = copy.copy(like)
-    system.blocks, system.parameters, system.samples = (
-        dict(like.blocks),
-        dict(like.parameters),
-        list(like.samples),
-    )
+    system.blocks, system.parameters = dict(like.blocks), dict(like.parameters)
+    system.samples = list(like.samples)
     system.shared = like.shared
     for source in sources:
         system.blocks |= source.blocks

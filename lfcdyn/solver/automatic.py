@@ -82,9 +82,8 @@ def _by_method(
     task: Task, solve: Solve, explicit: Scheme, may_be_stiff: bool, batch: Batch, accuracy: Accuracy
 ) -> Solution:
     program = task(explicit)
-    if not (
-        may_be_stiff and 0 < program.states <= (_MOST_SLIDING_STIFFLY if explicit.surfaces else math.inf)
-    ):
+    most_states = _MOST_SLIDING_STIFFLY if explicit.surfaces else math.inf
+    if not (may_be_stiff and 0 < program.states <= most_states):
         return solve(program, batch, accuracy)
     trial = accuracy._replace(trial_steps=_TRIAL_STEPS)
     solution = solve(program, batch, trial)

@@ -126,10 +126,8 @@ class Room:
             home = self._commons.sections[builder.function]
             self._layout, self._is_shared = home.own_layout, _FLAG(False)
             shared = home.pointer(builder, self._layout, 0)
-            self._pointer, self._place = (
-                builder.select(self._is_shared, shared, self._pointer),
-                shared.indices[0],
-            )
+            self._pointer = builder.select(self._is_shared, shared, self._pointer)
+            self._place = shared.indices[0]  # like the flag, a constant that `_share` may yet change
             if lasting:
                 self._share()
 

@@ -161,9 +161,8 @@ class Printer:
         clipped = call("clip", u, *limits)
         limits = [code for code, limit in zip(limits, e.args[1:], strict=True) if not limit.is_infinite]
         if u.shape > Shape.HELD and all(limit.shape <= Shape.HELD for limit in limits):
-            return self._notice(
-                "clip", clipped, self._unscaled(e.args[0]) if limits == [_ZERO] else u, limits
-            )
+            watched = self._unscaled(e.args[0]) if limits == [_ZERO] else u
+            return self._notice("clip", clipped, watched, limits)
         return functools.reduce(lambda code, limit: self._corner("clip", code, u, limit), limits, clipped)
 
     def _unscaled(self, e: Expr) -> Code:

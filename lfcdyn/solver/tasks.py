@@ -114,9 +114,8 @@ def _task(
                 if scheme.surfaces:
                     lowering.let_slide(scheme.surfaces)
                 tape = add_jacobian(lowering, system) if METHODS[scheme.method].implicit else None
-                programs[scheme] = Program(
-                    lowering, scheme, lanes_for(lowering) if many else 1, columns, tape
-                )
+                width = lanes_for(lowering) if many else 1
+                programs[scheme] = Program(lowering, scheme, width, columns, tape)
         return programs[scheme]
 
     return program

@@ -87,9 +87,8 @@ class ErrorControl:
     def _early_end(self, coarse: Results, fine: Results) -> Floats:
         """Where the next solution may end; NaN if these two leave any doubt about the rest of the run."""
         sure = (coarse["status"] == Status.OK) & (fine["status"] == Status.OK)
-        sure &= (np.minimum(fine["graze"], fine["tie"]) >= NEAR) & (
-            self._spots_apart(coarse, fine) <= _ROUGH_AGREEMENT
-        )
+        sure &= np.minimum(fine["graze"], fine["tie"]) >= NEAR
+        sure &= self._spots_apart(coarse, fine) <= _ROUGH_AGREEMENT
         return np.where(sure, np.maximum(coarse["horizon"], fine["horizon"]), math.nan)
 
     def _spots_apart(self, coarse: Results, fine: Results) -> Floats:

@@ -169,9 +169,8 @@ def attributes(diagram: Diagram, experiment: Experiment, values: Mapping[str, fl
     system = experiment.system
     if "model text" not in system.shared:
         system.shared["model text"] = description.model_text(diagram)
-    return description.settings(experiment) | description.provenance(
-        system.shared["model text"], system, values
-    )
+    provenance = description.provenance(system.shared["model text"], system, values)
+    return description.settings(experiment) | provenance
 
 
 def warn_of_failures(status: Any, cases: Scenarios) -> None:

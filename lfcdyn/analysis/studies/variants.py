@@ -28,9 +28,8 @@ class Variants:
         for path in self._changes.keys() & scenarios.values.keys():
             raise LfcdynError(f'"{path}" is both swept and set in params. Leave one out.')
         self.values = all_values(system, self._changes)
-        conditions = conditions_in_doubt(
-            system, with_followers(system, {**self._changes, **scenarios.values})
-        )
+        changed = with_followers(system, {**self._changes, **scenarios.values})
+        conditions = conditions_in_doubt(system, changed)
         for rows in scenarios.chunks(CHECKING_CHUNK) if conditions else ():
             check_conditions(
                 conditions, {**self.values, **self.batch(rows).columns}, partial(self._place, rows)

@@ -111,13 +111,10 @@ def _store_differences(step: Step, player: Player, frame: Frame) -> None:
     run, slopes, count = step.run, step.slopes(frame), len(step.states)
     for j, state in enumerate(step.states):
         point = {other: frame[other.node] for other in step.states}
-        point[state] += _DIFFERENCE * (
-            abs(point[state]) + 1 / (run.settings.rtol * run.scales[state.node].weight())
-        )
-        moved, per_change = (
-            step.slopes(step.evaluate(frame.theta, point.__getitem__)),
-            1 / (point[state] - frame[state.node]),
-        )
+        scale = 1 / (run.settings.rtol * run.scales[state.node].weight())
+        point[state] += _DIFFERENCE * (abs(point[state]) + scale)
+        moved = step.slopes(step.evaluate(frame.theta, point.__getitem__))
+        per_change = 1 / (point[state] - frame[state.node])
         for i, row in in_sections(enumerate(step.states)):
             change = moved[row.node] - slopes[row.node]
             player.store(first_free_slot(len(run.model.shapes)) + i * count + j, _finite(change * per_change))

@@ -52,13 +52,8 @@ class Tape:
 
     def operation(self, b: Slot | float, sign: int, c: Slot, d: Slot, a: Slot | None = None) -> Slot:
         a = a or self.new()
-        self._operations += (
-            a.number,
-            (b if isinstance(b, Slot) else self.constant(b)).number,
-            c.number,
-            d.number,
-            sign,
-        )
+        b = b if isinstance(b, Slot) else self.constant(b)
+        self._operations += a.number, b.number, c.number, d.number, sign
         return a
 
     def finish(self, states: Sequence[int], jacobian: Mapping[tuple[int, int], Slot]) -> None:

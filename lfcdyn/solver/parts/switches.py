@@ -149,11 +149,8 @@ class Switch(Element):
         run.note_tie(self._end_distance(), counts)
 
     def locate(self, step: Step, accurate: Lanes) -> None:
-        run, self._guards, margin = (
-            step.run,
-            self.guards(step),
-            Cell(math.inf) if step.run.model.notes_ties else None,
-        )
+        run, self._guards = step.run, self.guards(step)
+        margin = Cell(math.inf) if run.model.notes_ties else None
         for curve, weight, inclusive in self._guards:
             step.add_guard(curve, weight, accurate & ~self.sliding(), inclusive, margin)
         if margin is not None:

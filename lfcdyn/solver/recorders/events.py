@@ -29,9 +29,8 @@ class Logged(Part):
         value, (log,) = frame[self.input], run.parts_of(Log)
         changed = due & (value.equals(0) | value.equals(1)) & ~value.equals(self._last())  # or it slides
         with when(changed):
-            log.write(
-                run, [run.time(), run.bus.entry(self.position).converted("sitofp", FLOAT), value], changed
-            )
+            position = run.bus.entry(self.position).converted("sitofp", FLOAT)
+            log.write(run, [run.time(), position, value], changed)
             self._last.set(value, where=changed)
             for on in self.stops:
                 run.end.set(-math.inf, where=changed & value.equals(on))

@@ -22,9 +22,8 @@ class Timetable:
         self._times, self._output = (run.buffers[name] for name in self.BUFFERS)
         self._count = run.settings.outputs.converted("fptosi", INT)
         self._row = Cell(0, INT)
-        self._first = (
-            (lane_numbers() + run.first) * self._count * run.settings.columns.converted("fptosi", INT)
-        )
+        columns = run.settings.columns.converted("fptosi", INT)
+        self._first = (lane_numbers() + run.first) * self._count * columns
         self.time = Cell(self._times.item(0))
 
     def write(self, values: Iterable[tuple[Lanes | int, Lanes]], mask: Lanes) -> None:
