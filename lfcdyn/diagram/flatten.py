@@ -65,9 +65,8 @@ def _with_sources(like: System, sources: Sequence[System]) -> System:
         system.parameters |= source.parameters
         for variable, definition in source.definitions.items():
             if isinstance(definition, Recorded):
-                system.samples[int(like.definitions[variable].args[0])] = source.samples[
-                    int(definition.args[0])
-                ]
+                here, there = int(definition.args[0]), int(like.definitions[variable].args[0])
+                system.samples[there] = source.samples[here]
     return system
 
 

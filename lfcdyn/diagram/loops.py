@@ -1,8 +1,9 @@
 """Finding an order of evaluation. A loop is cut at a delay or at a gain of zero, or else it is solved."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import groupby, pairwise
+from typing import TypeVar
 
 import sympy as sp
 
@@ -11,6 +12,7 @@ from lfcdyn.diagram.patterns import symbols_in
 from lfcdyn.diagram.primitives import TIME, Delayed, Expr, Integrated, Stepped, Variable
 from lfcdyn.diagram.system import System, owner
 
+T = TypeVar("T")
 Reads = dict[Variable, list[Variable]]
 
 _MOST_NAMED = 12
@@ -54,16 +56,17 @@ def _coupled(variable: Variable, reads: Reads) -> list[Variable]:
     for reader, sources in reads.items():
         for source in sources:
             readers[source].append(reader)
-    both = _reached(variable, reads) & _reached(variable, readers)
+    both = reached([variable], reads.__getitem__) & reached([variable], readers.__getitem__)
     return [v for v in reads if v in both]
 
 
-def _reached(start: Variable, graph: Mapping[Variable, Iterable[Variable]]) -> set[Variable]:
-    found, waiting = set(), [start]
+def reached(starts: Iterable[T], following: Callable[[T], Iterable[T]]) -> set[T]:
+    """`starts`, and all that follows from them in any number of steps."""
+    found, waiting = set(), list(starts)
     while waiting:
-        if (variable := waiting.pop()) not in found:
-            found.add(variable)
-            waiting.extend(graph[variable])
+        if (node := waiting.pop()) not in found:
+            found.add(node)
+            waiting += following(node)
     return found
 
 

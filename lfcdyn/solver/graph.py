@@ -1,24 +1,12 @@
 """Which of a kernel's numbered values depend on which."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
 
+from lfcdyn.diagram.loops import reached
 from lfcdyn.solver.model import Element, Part
-
-T = TypeVar("T")
 
 Passes = Callable[[Element], bool]
 """Whether a search goes on through an element, to its inputs."""
-
-
-def reached(starts: Iterable[T], following: Callable[[T], Iterable[T]]) -> set[T]:
-    """`starts`, and all that follows from them in any number of steps."""
-    found, waiting = set(), list(starts)
-    while waiting:
-        if (node := waiting.pop()) not in found:
-            found.add(node)
-            waiting += following(node)
-    return found
 
 
 class Graph:

@@ -6,11 +6,11 @@ import sympy as sp
 
 from lfcdyn.diagram import primitives as p
 from lfcdyn.diagram.calculus import partial
+from lfcdyn.diagram.loops import reached
 from lfcdyn.diagram.patterns import once_for_each_pattern, symbols_in
 from lfcdyn.diagram.primitives import TIME, Expr, Variable
 from lfcdyn.diagram.system import System
 from lfcdyn.solver.formulas import LONGEST_WRITTEN_SUM
-from lfcdyn.solver.graph import reached
 from lfcdyn.solver.lowering import Lowering
 from lfcdyn.solver.methods.tape import Partial, Player, Slot, Tape
 from lfcdyn.solver.model import is_large

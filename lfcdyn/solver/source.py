@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from lfcdyn.solver.graph import reached
+from lfcdyn.diagram.loops import reached
 from lfcdyn.solver.model import Element, Part, Shape
 
 Lines = tuple[int, Sequence[str]]
