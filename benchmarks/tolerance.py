@@ -26,12 +26,14 @@ def check(name: str, d: lf.Diagram, duration: float, columns: dict[str, np.ndarr
     table = pd.DataFrame(columns)
     with warnings.catch_warnings(action="ignore", category=lf.LfcdynWarning):  # the statuses are counted
         found = lf.sweep(d, table, duration, "df", metrics=METRICS, tolerance=TOLERANCE)
+        alone = lf.sweep(d, table, duration, "df", metrics="nadir", tolerance=TOLERANCE)  # it may end early
         tight = lf.sweep(d, table, duration, "df", metrics=METRICS, tolerance=TOLERANCE / 1000, method="rk45")
     errors = abs(found[METRICS] - tight[METRICS]).to_dataarray().max("variable") / TOLERANCE
-    unsolved = [int((result["status"] != 0).sum()) for result in (found, tight)]
+    errors = np.fmax(errors, abs(alone["nadir"] - tight["nadir"]) / TOLERANCE)
+    unsolved = [int((result["status"] != 0).sum()) for result in (found, alone, tight)]
     report(f"{name}: beyond the tolerance", f"{int((errors > 1).sum())} of {COUNT:,}")
     report(f"{name}: worst error", f"{float(errors.max()):.2f} tolerances")
-    report(f"{name}: status other than 0", f"{unsolved[0]}, and {unsolved[1]} in the tight sweep")
+    report(f"{name}: status other than 0", f"{max(unsolved[:2])}, and {unsolved[2]} in the tight sweep")
 
 
 def main() -> None:
