@@ -119,7 +119,7 @@ def winners(entries: list[Trial], seconds: list[float]) -> dict[str, tuple[Trial
 
 def tabulate(entries: list[Trial], rows: np.ndarray, exact: np.ndarray, rounds: int) -> None:
     few, solvers = rows[:SINGLES], [t.single() for t in entries]
-    times = best_times({str(k): partial(solve, few) for k, solve in enumerate(solvers)}, 20 * rounds)
+    times = best_times({str(k): partial(solve, few) for k, solve in enumerate(solvers)}, 3 * rounds, 8)
     singles = winners(entries, [taken / SINGLES for taken in times.values()])
     worst = max(np.abs(solve(few) - exact[:SINGLES]).max() for solve in solvers)
     report("Worst error of any single run", f"{worst * 1e3:.3f} mHz")

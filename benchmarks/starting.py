@@ -1,9 +1,13 @@
 """Start-up, compiling, and the memory of a large sweep, each in a new process."""
 
+import compileall
 import tempfile
 from functools import partial
+from pathlib import Path
 
 from timing import best_times, in_new_process, report, time_and_memory
+
+import lfcdyn
 
 IMPORTS = "import numpy, pandas, sympy, numba"
 FIRST_NADIR = {
@@ -25,6 +29,7 @@ lf.sweep(lf.grid.continental_europe(), axes, 60, "df", progress=False)
 
 
 def main() -> None:
+    compileall.compile_dir(Path(lfcdyn.__file__).parent, quiet=1)  # as pip has done for the other packages
     with tempfile.TemporaryDirectory() as folder:
         starts = {
             name: partial(in_new_process, SCRIPT.format(line), LFCDYN_CACHE=folder)

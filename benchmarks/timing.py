@@ -8,14 +8,21 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 
-def best_times(jobs: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
-    """The least seconds that each job takes, after one run to warm it."""
+def best_times(
+    jobs: Mapping[str, Callable[[], object]], rounds: int = 7, repeats: int = 1
+) -> dict[str, float]:
+    """The least seconds that each job takes, after one run to warm it.
+
+    With `repeats`, a job runs so many times in each turn. A very short one needs that to be in the
+    processor's cache again.
+    """
     times: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds + 1):
         for name, job in jobs.items():
-            started = time.perf_counter()
-            job()
-            times[name].append(time.perf_counter() - started)
+            for _ in range(repeats):
+                started = time.perf_counter()
+                job()
+                times[name].append(time.perf_counter() - started)
     return {name: min(taken[1:]) for name, taken in times.items()}
 
 

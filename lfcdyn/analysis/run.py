@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from lfcdyn.grid import GridCode
 
 _FREQUENCIES = ["frequency", "df"]
-_SHORT_WINDOWS = 1e4  # in a run: with more, the RoCoF needs a finer solution
+_EVENT = 100.0  # s: about as long as a frequency event lasts, however long the run is
+_SHORT_WINDOW = 1e-4  # of that: the RoCoF over a shorter one needs a finer solution
 _FINEST = 1e-13
 _EVERY_ROW = metrics.rows_for(metrics.NAMES)
 
@@ -99,7 +100,7 @@ class Run:
         band, window = non_negative("band", band), positive("window", window)
         settings = {tasks.BAND: band, tasks.WINDOW: window}
         # The error of a mean slope is that of the signal, divided by the window.
-        share = min(_SHORT_WINDOWS * window / max(case.duration, window), 1.0)
+        share = window / max(_SHORT_WINDOW * min(case.duration, _EVENT), window)
         rtol = max(share * case.accuracy.rtol, _FINEST)
         case = case._replace(accuracy=case.accuracy._replace(rtol=rtol))
         solution = case.with_values(settings).solve(tasks.summary(case.system, variable, rows, many=False))

@@ -9,10 +9,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from lfcdyn.diagram.block import Block, input_names
-from lfcdyn.diagram.drawing import Drawing, draw
 from lfcdyn.diagram.flatten import driven, flatten, outputs_of
 from lfcdyn.diagram.foreign import adopted
-from lfcdyn.diagram.listing import Listing, listing_of
 from lfcdyn.diagram.netlist import Entry, Netlist
 from lfcdyn.diagram.parameter_table import parameter_table
 from lfcdyn.diagram.primitives import Expr, Variable
@@ -22,6 +20,9 @@ from lfcdyn.errors import LfcdynError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from lfcdyn.diagram.drawing import Drawing
+    from lfcdyn.diagram.listing import Listing
 
 
 @dataclass(eq=False, repr=False)
@@ -107,6 +108,8 @@ class Diagram:
 
     def equations(self) -> Listing:
         """The model's equations. They show as LaTeX in Jupyter, print as text, and iterate as sympy's."""
+        from lfcdyn.diagram.listing import listing_of
+
         return listing_of(system_of(self))
 
     def draw(self, path: str | os.PathLike[str] | None = None, *, inside: str | None = None) -> Drawing:
@@ -116,6 +119,8 @@ class Diagram:
             path: An .svg file to write it to.
             inside: The path of a nested diagram, to draw in place of this one.
         """
+        from lfcdyn.diagram.drawing import draw
+
         drawing = draw(self._netlist, inside)
         if path is not None:
             drawing.save(path)
